@@ -1,0 +1,1 @@
+"""Maximum likelihood, GMM, MCMC, covariances, diagnostics and Monte Carlo summaries."""

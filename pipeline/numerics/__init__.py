@@ -1,0 +1,1 @@
+"""Log-sums, quadrature, splines, fixed points and dynamic programs."""

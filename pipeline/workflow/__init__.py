@@ -1,0 +1,1 @@
+"""Stages, settings, artifacts and their manifests, staleness, and workers."""
