@@ -1,0 +1,17 @@
+"""Limits on the size of inputs, checked before the memory is asked for."""
+
+from pipeline.errors import InputError
+
+MAX_ROWS = 100_000_000
+MAX_COLUMNS = 20_000
+MAX_FILES = 10_000
+MAX_TEXT_BYTES = 16 * 2**30
+MAX_WORKBOOK_BYTES = 2 * 2**30
+MAX_SETTINGS_BYTES = 16 * 2**20
+HEADER_SEARCH_LINES = 100
+
+
+def check_size(what: str, size: int, limit: int, remedy: str) -> None:
+    """Refuse `size` above `limit`. `what` names the count, such as "The number of states"."""
+    if size > limit:
+        raise InputError(f"{what} is {size:,}, above the limit of {limit:,}. {remedy}")
