@@ -26,7 +26,8 @@ FORMATS = {
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # A part is numbered or dated. "_old", "_v2" and " (1)" mark copies, which would count twice.
 _PART = re.compile(
-    rf"(?:[-_. ]*(?:part|chunk|wave|year|file|fy|[pqmhy]|{_MONTH})?[-_. ]*\d++)++(?:[-_. ]{_MONTH})?"
+    rf"(?:[-_. ]*(?:part|chunk|wave|year|file|fy|[pqmhy]|{_MONTH})?[-_. ]*\d++)++"
+    rf"(?:[-_. ]{_MONTH})?"
 )
 
 

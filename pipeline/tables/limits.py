@@ -10,6 +10,9 @@ MAX_WORKBOOK_BYTES = 2 * 2**30
 MAX_SETTINGS_BYTES = 16 * 2**20
 HEADER_SEARCH_LINES = 100
 
+SAMPLE = "Use a sample of the data, or fewer periods."
+NARROW = "Export only the columns that the study reads."
+
 
 def check_size(what: str, size: int, limit: int, remedy: str) -> None:
     """Refuse `size` above `limit`. `what` names the count, such as "The number of states"."""
