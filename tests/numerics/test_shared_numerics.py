@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+from pipeline.errors import ConvergenceError, NonFiniteError
+from pipeline.numerics.derivatives import jacobian
+from pipeline.numerics.deviation import best_deviation
+from pipeline.numerics.dynamic import log_probability_slopes, solve_logit_program
+from pipeline.numerics.fixed_point import anderson
+from pipeline.numerics.logsum import choice_probabilities, log_sum
+from pipeline.numerics.quadrature import normal_nodes, sobol_normal, unit_nodes
+
+
+def test_log_sum_survives_huge_and_unavailable_alternatives():
+    values = np.array([[1000.0, 1001.0, -np.inf], [-np.inf, -np.inf, -np.inf]])
+    assert log_sum(values).tolist() == pytest.approx(logsumexp(values, axis=1).tolist())
+    assert choice_probabilities(values[0]) == pytest.approx([1 / (1 + np.e), np.e / (1 + np.e), 0])
+
+
+def test_quadrature_gives_known_moments():
+    nodes, weights = normal_nodes(5)
+    assert weights @ nodes**4 == pytest.approx(3)
+    nodes, weights = unit_nodes(3)
+    assert weights @ nodes**5 == pytest.approx(1 / 6)
+    assert sobol_normal(1000, 2, seed=1).std(axis=0) == pytest.approx([1, 1], abs=0.02)
+
+
+def test_anderson_solves_a_slow_contraction_in_few_steps():
+    rng = np.random.default_rng(0)
+    matrix = 0.999 * rng.dirichlet(np.ones(6), 6)
+    shift = rng.normal(size=6)
+    found = anderson(lambda x: shift + matrix @ x, np.zeros(6), "A linear map")
+    assert found.value == pytest.approx(np.linalg.solve(np.eye(6) - matrix, shift), rel=1e-6)
+    assert found.iterations < 40
+
+
+def test_anderson_reports_a_cap_and_a_breakdown():
+    with pytest.raises(ConvergenceError, match="The drift did not converge"):
+        anderson(lambda x: x + 1, np.zeros(2), "The drift", max_iterations=9)
+    with pytest.raises(NonFiniteError):
+        anderson(lambda x: x * np.nan, np.ones(2), "The map")
+
+
+def test_logit_program_agrees_with_value_iteration_and_differences():
+    rng = np.random.default_rng(1)
+    features, transition = rng.normal(size=(3, 7, 2)), rng.dirichlet(np.ones(7), (3, 7))
+    theta = np.array([0.5, -1.0])
+    policy = solve_logit_program(features @ theta, transition, 0.9)
+    value = np.zeros(7)
+    for _ in range(400):
+        value = logsumexp(features @ theta + 0.9 * transition @ value, axis=0)
+    assert policy.value == pytest.approx(value)
+    numeric = jacobian(
+        lambda t: np.log(solve_logit_program(features @ t, transition, 0.9).probability), theta
+    )
+    assert log_probability_slopes(policy, features, transition, 0.9) == pytest.approx(
+        numeric, abs=1e-6
+    )
+
+
+def test_deviation_search_finds_the_higher_of_two_peaks():
+    def payoffs(points):
+        peak = lambda centre: np.exp(-30 * ((points - centre) ** 2).sum(axis=1))  # noqa: E731
+        return peak(0.1) + 1.05 * peak(0.9)
+
+    box = np.zeros(2), np.ones(2)
+    assert best_deviation(payoffs, np.full(2, 0.1), *box).gain == pytest.approx(0.05, abs=1e-4)
+    assert best_deviation(payoffs, np.full(2, 0.9), *box).gain < 1e-9
