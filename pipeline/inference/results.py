@@ -1,0 +1,120 @@
+"""A finished fit: estimates, errors, and what a reader needs to judge them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+UNIDENTIFIED = "not identified by these data"
+WEAK = "weakly identified"
+AT_BOUND = "at a bound, where a standard error does not apply"
+SAME_OPTIMUM = 0.01
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`std_error` is NaN exactly where `notes` gives the reason.
+
+    `eigenvalues` are those of minus the Hessian with each parameter in units of its scale, so one
+    below 1 is a weak direction. `start_values` holds the criterion that each converged start
+    reached, and `start_spread` the largest distance between those at the top, in scales.
+    """
+
+    names: tuple[str, ...]
+    estimate: np.ndarray
+    std_error: np.ndarray
+    covariance: np.ndarray
+    notes: tuple[str, ...]
+    value: float
+    observations: int
+    free_parameters: int
+    gradient_norm: float
+    residual: float
+    eigenvalues: np.ndarray
+    weak_directions: tuple[tuple[str, ...], ...]
+    start_values: tuple[float, ...]
+    start_spread: float
+    failed_starts: int
+    errors_from: str
+
+    @property
+    def values(self) -> dict[str, float]:
+        return dict(zip(self.names, map(float, self.estimate), strict=True))
+
+    @property
+    def bic(self) -> float:
+        return bic(self.value, self.free_parameters, self.observations)
+
+    def noted(self, note: str) -> list[str]:
+        return [
+            name for name, text in zip(self.names, self.notes, strict=True) if text.startswith(note)
+        ]
+
+    def columns(self) -> dict[str, Any]:
+        """The columns of `estimates.parquet`."""
+        return {
+            "parameter": list(self.names),
+            "estimate": self.estimate,
+            "std_error": self.std_error,
+            "note": list(self.notes),
+        }
+
+    def warnings(self) -> list[str]:
+        kinds = {
+            UNIDENTIFIED: "Not identified by these data (fix them under [estimate.fixed])",
+            WEAK: "Weakly identified",
+            AT_BOUND: "At a bound",
+        }
+        return [
+            f"{label}: {', '.join(self.noted(note))}."
+            for note, label in kinds.items()
+            if self.noted(note)
+        ]
+
+    def diagnostics(self) -> dict[str, Any]:
+        return {
+            "criterion": self.value,
+            "observations": self.observations,
+            "gradient_norm": self.gradient_norm,
+            "residual": self.residual,
+            "hessian_eigenvalues": self.eigenvalues,
+            "unidentified": self.noted(UNIDENTIFIED),
+            "weak_directions": self.weak_directions,
+            "start_values": self.start_values,
+            "start_spread": self.start_spread,
+            "failed_starts": self.failed_starts,
+        }
+
+    def describe(self) -> list[tuple[str, str]]:
+        """The diagnostics in words, as (check, result)."""
+        at_best = sum(value > self.value - SAME_OPTIMUM for value in self.start_values)
+        eigenvalues = ", ".join(f"{value:.3g}" for value in self.eigenvalues[:4])
+        largest = self.eigenvalues.max(initial=0)
+        return [
+            ("Criterion at the estimate", f"{self.value:,.3f}"),
+            ("Observations; free parameters", f"{self.observations:,}; {self.free_parameters}"),
+            ("Gradient norm, in scales", f"{self.gradient_norm:.2g}"),
+            ("Gain promised by another step", f"{self.residual:.2g}"),
+            (
+                "Hessian eigenvalues, in scales",
+                f"smallest {eigenvalues or 'none'}; largest {largest:.3g}",
+            ),
+            ("Standard errors from", self.errors_from),
+            ("Not identified", ", ".join(self.noted(UNIDENTIFIED)) or "none"),
+            *(
+                (f"Weak direction {number}", ", ".join(names))
+                for number, names in enumerate(self.weak_directions, 1)
+            ),
+            (
+                "Starts",
+                f"{at_best} of {len(self.start_values) + self.failed_starts} reached the best "
+                f"optimum, within {self.start_spread:.2g} scales of each other; the worst ended "
+                f"{max(self.value - min(self.start_values), 0):.3g} lower; "
+                f"{self.failed_starts} failed",
+            ),
+        ]
+
+
+def bic(log_likelihood: float, parameters: int, observations: int) -> float:
+    """Schwarz's criterion; lower is better."""
+    return -2 * log_likelihood + parameters * float(np.log(observations))
