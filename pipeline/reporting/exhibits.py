@@ -1,0 +1,112 @@
+"""What a report is made of. Studies describe exhibits with these; the shared layer draws them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`name` is the paper's label, such as "Table 5". `missing` says why a cell is empty."""
+
+    name: str
+    title: str
+    frame: pd.DataFrame
+    note: str = ""
+    missing: str = "does not apply"
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line, with a band between `low` and `high` if given. `color` indexes the palette."""
+
+    x: Any
+    y: Any
+    label: str = ""
+    color: int | None = None
+    dashed: bool = False
+    low: Any = None
+    high: Any = None
+
+
+@dataclass(frozen=True)
+class Points:
+    x: Any
+    y: Any
+    label: str = ""
+    color: int | None = None
+
+
+@dataclass(frozen=True)
+class Bars:
+    """Bars over the categories `x`. Several `Bars` in a panel stand side by side."""
+
+    x: Any
+    y: Any
+    label: str = ""
+    color: int | None = None
+
+
+@dataclass(frozen=True)
+class Heatmap:
+    """`z[row, column]` over `y` and `x`. `centred` puts white at zero; `text` labels the cells."""
+
+    x: Any
+    y: Any
+    z: Any
+    label: str
+    centred: bool = False
+    text: Any = None
+
+
+Mark = Line | Points | Bars | Heatmap
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    x_label: str
+    y_label: str
+    marks: Sequence[Mark]
+    log_y: bool = False
+    zero_line: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    name: str
+    title: str
+    panels: Sequence[Panel]
+    note: str = ""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns of panels."""
+        count = len(self.panels)
+        columns = count if count <= 3 else 2 if count == 4 else 3
+        return -(-count // columns), columns
+
+
+@dataclass(frozen=True)
+class Report:
+    """`findings` are plain sentences made from the numbers; `notices` are warnings above them."""
+
+    findings: Sequence[str]
+    sections: Mapping[str, Sequence[Table | Figure]]
+    notices: Sequence[str] = ()
+
+
+def file_stems(exhibits: Sequence[Table | Figure]) -> list[str]:
+    """A distinct file name for each exhibit, of lower-case letters, digits and hyphens only."""
+    stems: list[str] = []
+    for exhibit in exhibits:
+        base = re.sub(r"[^a-z0-9]+", "-", exhibit.name.lower()).strip("-")[:60] or "exhibit"
+        stem, copy = base, 1
+        while stem in stems:
+            copy += 1
+            stem = f"{base}-{copy}"
+        stems.append(stem)
+    return stems

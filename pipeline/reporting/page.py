@@ -1,0 +1,33 @@
+"""The self-contained HTML pages. Every value is escaped on the way in."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+GENERATOR = "Written by dynprice"
+
+
+def render_report(
+    overview: Mapping[str, Any], notices: Sequence[str], sections: Mapping[str, Any]
+) -> str:
+    """One study's page: findings, then each section's exhibits."""
+    return _render("page_report.html", study=overview, notices=notices, sections=sections)
+
+
+def render_index(studies: Sequence[Mapping[str, Any]]) -> str:
+    """The page that lists each study's main claims and scorecard counts."""
+    return _render("page_index.html", studies=studies)
+
+
+def _render(template: str, **values: Any) -> str:
+    environment = Environment(
+        loader=PackageLoader("pipeline.reporting"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    return environment.get_template(template).render(generator=GENERATOR, **values)
