@@ -1,0 +1,170 @@
+"""The `dynprice` command. It parses and calls `pipeline.api`, which it imports late."""
+
+import functools
+import os
+import shlex
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pipeline.errors import DynpriceError
+from pipeline.studies import STUDIES
+
+STAGES = {
+    "simulate": "Draw raw files from the published model.",
+    "ingest": "Read, check and clean the raw files.",
+    "states": "Build the choices and states that the model sees.",
+    "estimate": "Estimate demand.",
+    "price": "Solve the firm's pricing problem.",
+    "counterfactual": "Compare scenarios.",
+    "robustness": "Rerun under other assumptions, in studies that have this stage.",
+    "montecarlo": "Measure bias, RMSE and coverage over simulated samples.",
+    "report": "Write the page, tables, figures and scorecard.",
+}
+PATH = click.Path(path_type=Path)
+STUDY = click.Choice(STUDIES)
+OPTIONS = [
+    click.option(
+        "--out",
+        type=PATH,
+        default="outputs",
+        metavar="DIR",
+        help="Results folder.  [default: outputs]",
+    ),
+    click.option(
+        "--data", type=PATH, metavar="DIR", help="Your raw files; without it, simulated ones."
+    ),
+    click.option("--config", type=PATH, metavar="FILE", help="A TOML settings file."),
+    click.option(
+        "--set", "settings", multiple=True, metavar="KEY=VALUE", help="One setting; may repeat."
+    ),
+    click.option(
+        "--profile",
+        type=click.Choice(["paper", "quick"]),
+        help="Size of the run.  [default: paper]",
+    ),
+    click.option(
+        "--params",
+        type=click.Choice(["estimated", "published"]),
+        help="Parameters to price at.  [default: estimated]",
+    ),
+    click.option("--seed", type=click.IntRange(0), metavar="N", help="Random seed.  [default: 0]"),
+    click.option(
+        "--jobs", type=click.IntRange(1), metavar="N", help="Workers.  [default: all cores]"
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to run tasks on."),
+    click.option("--force", is_flag=True, help="Run even what is fresh."),
+    click.option("--quiet", is_flag=True, help="Print errors only."),
+    click.option("--debug", is_flag=True, help="Show a traceback with an error."),
+]
+
+
+def common(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the shared options, and turn failures into a few lines and an exit status."""
+
+    @functools.wraps(command)
+    def wrapped(debug: bool, settings: tuple[str, ...], **options: Any) -> None:
+        try:
+            from pipeline.workflow.settings import parse_assignments
+
+            command(settings=parse_assignments(settings), **options)
+        except BrokenPipeError:
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            if debug:
+                raise
+            message, status = _explain(error)
+            click.echo(message, err=True)
+            sys.exit(status)
+
+    for option in reversed(OPTIONS):
+        wrapped = option(wrapped)
+    return wrapped
+
+
+def _explain(error: BaseException) -> tuple[str, int]:
+    if isinstance(error, DynpriceError):
+        return f"Error: {error}", error.exit_status
+    if isinstance(error, KeyboardInterrupt):
+        return "Interrupted. Finished work is kept; the same command resumes it.", 130
+    if isinstance(error, MemoryError):
+        return "Error: out of memory. Use fewer --jobs, or a smaller sample or grid.", 3
+    return f"Unexpected {type(error).__name__}: {error}\nRun again with --debug for details.", 1
+
+
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="dynprice")
+def main() -> None:
+    """Estimate forward-looking demand for a durable and its complement, and price them over time.
+
+    Start with `dynprice replicate ebooks --profile quick`. Options follow the command.
+    """
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+
+
+@main.command()
+@click.argument("studies", nargs=-1, type=STUDY, metavar="[STUDY]...")
+@common
+def replicate(studies: tuple[str, ...], **options: Any) -> None:
+    """Run every stale stage, in order; all studies by default."""
+    from pipeline import api
+
+    api.replicate(*studies, **options)
+
+
+def _add_stage(stage: str, description: str) -> None:
+    @main.command(stage, help=description, short_help=description)
+    @click.argument("study", type=STUDY)
+    @common
+    def command(study: str, **options: Any) -> None:
+        from pipeline import api
+
+        api.run_stage(stage, study, **options)
+
+
+for _stage, _description in STAGES.items():
+    _add_stage(_stage, _description)
+
+
+@main.command()
+@click.argument("study", type=STUDY, required=False)
+@common
+def status(study: str | None, **options: Any) -> None:
+    """Show each stage: fresh, stale and why, or missing."""
+    from pipeline import api
+
+    for name in [study] if study else STUDIES:
+        click.echo(name)
+        for found in api.status(name, **options):
+            click.echo(f"  {found.stage:<15} {found.state:<8} {found.reason}".rstrip())
+
+
+@main.command()
+@click.argument("study", type=STUDY)
+@click.argument("folder", type=PATH, metavar="DIR")
+@common
+def init(study: str, folder: Path, seed: int | None, quiet: bool, **_: Any) -> None:
+    """Write a settings file and example input files."""
+    from pipeline import api
+
+    written = api.init(study, folder, seed)
+    if not quiet:
+        click.echo(f"Wrote {', '.join(path.name for path in written)} to {folder}. Run them with:")
+        words = [
+            "replicate",
+            study,
+            "--data",
+            str(folder),
+            "--config",
+            str(folder / "settings.toml"),
+        ]
+        click.echo(f"  dynprice {shlex.join(words)}")

@@ -1,0 +1,63 @@
+"""Estimates as artifacts: what `estimate` writes and what later stages read back."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.inference.results import Fit
+from pipeline.reporting.exhibits import Table
+from pipeline.workflow.context import Context
+
+
+def write_fit(context: Context[Any], fit: Fit) -> None:
+    """Write `estimates`, `covariance` and `diagnostics`, and say what the data cannot identify."""
+    names = np.array(fit.names)
+    context.write("estimates", fit.columns())
+    context.write(
+        "covariance",
+        {
+            "parameter": np.repeat(names, len(names)),
+            "other": np.tile(names, len(names)),
+            "covariance": fit.covariance.ravel(),
+        },
+    )
+    context.write("diagnostics", pd.DataFrame(fit.describe(), columns=["check", "result"]))
+    context.record(**fit.diagnostics())
+    context.say(*fit.warnings())
+
+
+def read_estimates(context: Context[Any]) -> dict[str, float]:
+    estimates = context.read("estimate", "estimates")
+    return dict(zip(estimates["parameter"], estimates["estimate"], strict=True))
+
+
+def read_covariance(context: Context[Any]) -> np.ndarray:
+    """In the order of `estimates`. Fixed, bounded and flat directions have no variance."""
+    values = context.read("estimate", "covariance")["covariance"].to_numpy()
+    return values.reshape(2 * (round(len(values) ** 0.5),))
+
+
+def estimates_table(context: Context[Any], name: str, title: str, note: str = "") -> Table:
+    """The estimates as an exhibit, beside the true values when the data are simulated."""
+    frame = context.read("estimate", "estimates")
+    if context.simulated:
+        truth = context.read("simulate", "truth").set_index("parameter")["value"]
+        frame.insert(1, "true value", frame["parameter"].map(truth))
+    frame = frame.rename(columns={"std_error": "standard error"})
+    return Table(
+        name, title, frame, note, missing="see the note, or the simulation has no such value"
+    )
+
+
+def diagnostics_table(context: Context[Any]) -> Table:
+    return Table("Fit", "Diagnostics of the estimation", context.read("estimate", "diagnostics"))
+
+
+def cleaning_table(context: Context[Any], *stages: str) -> Table:
+    """What each cleaning rule of `stages` did."""
+    frame = pd.concat([context.read(stage, "cleaning") for stage in stages])
+    note = (
+        "Dropped rows are listed in dropped.parquet, in the folder of the stage that dropped them."
+    )
+    return Table("Cleaning", "What each cleaning rule did", frame, note)

@@ -1,0 +1,62 @@
+"""The `montecarlo` stage of any study: many simulated samples, fitted and summarised."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from pipeline.errors import NumericalError
+from pipeline.inference.montecarlo import Replication, summarise
+from pipeline.workflow.context import Context
+
+Experiment = Callable[[int], Replication]
+
+
+def run_montecarlo(context: Context[Any], designs: Mapping[str, Experiment], samples: int) -> None:
+    """Run each design's `experiment(seed)` on `samples` seeds, the same for every design.
+
+    An experiment simulates a sample and fits it. One that raises `NumericalError` is counted as a
+    failed fit. Writes `replications`, `failures` and `summary`.
+    """
+    tasks = [(name, sample) for sample in range(samples) for name in designs]
+    outcomes = context.map(
+        partial(_attempt, dict(designs)),
+        [(name, context.seed(sample)) for name, sample in tasks],
+        "Monte Carlo samples",
+    )
+    rows, failures, summaries = [], [], []
+    for (name, sample), outcome in zip(tasks, outcomes, strict=True):
+        if isinstance(outcome, str):
+            failures.append((name, sample, outcome))
+        else:
+            rows.append(pd.DataFrame({"design": name, "sample": sample, **vars(outcome)}))
+    for name in designs:
+        mine = [o for (design, _), o in zip(tasks, outcomes, strict=True) if design == name]
+        fits = [outcome for outcome in mine if isinstance(outcome, Replication)]
+        if len(fits) < 2:
+            cause = next(outcome for outcome in mine if isinstance(outcome, str))
+            raise NumericalError(f"Only {len(fits)} of {samples} fits of '{name}' ended: {cause}")
+        failed = samples - len(fits)
+        summary = pd.DataFrame({"design": name, **summarise(fits), "failed_fits": failed})
+        summaries.append(summary)
+        coverage = summary["coverage"].dropna()
+        covered = (
+            f"95% intervals cover {coverage.median():.0%} of the time at the median parameter "
+            f"and {coverage.min():.0%} at the worst"
+            if len(coverage)
+            else "no parameter has an interval"
+        )
+        context.say(f"{name}: {len(fits)} fits, {failed} failed; {covered}.")
+    context.write("replications", pd.concat(rows))
+    context.write("failures", pd.DataFrame(failures, columns=["design", "sample", "cause"]))
+    context.write("summary", pd.concat(summaries))
+    context.record(samples=samples, failed_fits=len(failures))
+
+
+def _attempt(designs: Mapping[str, Experiment], task: tuple[str, int]) -> Replication | str:
+    name, seed = task
+    try:
+        return designs[name](seed)
+    except NumericalError as error:
+        return str(error)

@@ -1,0 +1,64 @@
+"""The end of every `report` stage: the page, the scorecard, and each exhibit as files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from pipeline.reporting.exhibits import Figure, Report, Table, file_stems
+from pipeline.reporting.figures import render_figure
+from pipeline.reporting.page import render_report
+from pipeline.reporting.scorecard import Values, build_scorecard, headline, scorecard_table
+from pipeline.reporting.tables import table_view, to_csv, to_latex
+from pipeline.workflow.context import Context
+
+
+def publish(context: Context[Any], report: Report, values: Mapping[str, Values] | None) -> None:
+    """Write the report. `values` holds our figures by parameter set; `None` on users' data."""
+    study = context.run.study
+    overview: dict[str, Any] = {
+        "title": study.title,
+        "paper": study.paper,
+        "simulated": context.simulated,
+        "profile": context.profile,
+        "params": context.params,
+        "findings": report.findings,
+    }
+    sections = dict(report.sections)
+    if values is not None:
+        printed = pd.read_csv(context.spec_path("published.csv"), dtype=str, keep_default_na=False)
+        scorecard = build_scorecard(printed, values["published"], values["estimated"])
+        context.write("scorecard", scorecard)
+        overview |= headline(scorecard)
+        sections["Scorecard"] = [scorecard_table(scorecard)]
+        context.say(
+            "Scorecard: " + ", ".join(f"{n} {v}" for v, n in overview["counts"].items()) + "."
+        )
+
+    exhibits = [exhibit for section in sections.values() for exhibit in section]
+    stems = dict(zip(exhibits, file_stems(exhibits), strict=True))
+    figures = [exhibit for exhibit in exhibits if isinstance(exhibit, Figure)]
+    views: dict[Table | Figure, dict[str, Any]] = {}
+    for figure, files in zip(
+        figures, context.map(render_figure, figures, "figures", resume=False), strict=True
+    ):
+        views[figure] = {"png": files["png"], "columns": figure.shape[1]}
+        for extension, content in files.items():
+            context.write_file(f"figures/{stems[figure]}.{extension}", content)
+    for table in (exhibit for exhibit in exhibits if isinstance(exhibit, Table)):
+        views[table] = table_view(table)
+        context.write_file(f"tables/{stems[table]}.csv", to_csv(table))
+        context.write_file(f"tables/{stems[table]}.tex", to_latex(table))
+
+    page = {
+        heading: [{**vars(e), "stem": stems[e], **views[e]} for e in section]
+        for heading, section in sections.items()
+        if section
+    }
+    context.write_file("index.html", render_report(overview, report.notices, page))
+    listing = [
+        (e.name, e.title, f"figures/{stem}.pdf" if isinstance(e, Figure) else f"tables/{stem}.csv")
+        for e, stem in stems.items()
+    ]
+    context.record(**overview, exhibits=listing)
+    context.say(f"Open {context.run.folder / 'report' / 'index.html'}")

@@ -1,0 +1,37 @@
+"""`dynprice init`: a settings file and example input files to start from."""
+
+import re
+import shutil
+import tempfile
+from pathlib import Path
+
+from pipeline.errors import OutputError
+from pipeline.workflow.run import Options
+from pipeline.workflow.runner import explaining_disk_errors, run_study
+from pipeline.workflow.specs import DATA_SPECS
+from pipeline.workflow.study import Study
+
+
+def write_starter(study: Study, folder: Path, seed: int | None = None) -> list[Path]:
+    """Write `settings.toml` and a small simulated sample into `folder`, overwriting nothing."""
+    with explaining_disk_errors(folder), tempfile.TemporaryDirectory() as scratch:
+        options = Options(out=scratch, profile="quick", seed=seed, jobs=1, quiet=True)
+        raw = run_study(study, options, "simulate")[-1].folder / "raw"
+        (raw / "settings.toml").write_text(settings_template(study), encoding="utf-8")
+        sources = sorted(raw.iterdir())
+        taken = [source.name for source in sources if (folder / source.name).exists()]
+        if taken:
+            raise OutputError(f"{folder} already holds {', '.join(taken)}. Choose a new folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+        return [Path(shutil.copyfile(source, folder / source.name)) for source in sources]
+
+
+def settings_template(study: Study) -> str:
+    """Every setting at its default, commented out so that `--profile` and presets still apply."""
+    sources = (study.specs / "settings.toml", DATA_SPECS / "input.toml")
+    text = "\n".join(path.read_text(encoding="utf-8") for path in sources)
+    header = (
+        f"# Settings of the {study.name} study. Each is shown at its default; to change one,\n"
+        "# remove the # before its name.\n\n"
+    )
+    return header + re.sub(r"^(?![#\[\n])(?=.)", "#", text, flags=re.MULTILINE)

@@ -1,0 +1,2 @@
+def run(context):
+    context.write("outcomes", context.read("price", "prices"))
