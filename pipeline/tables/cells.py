@@ -77,6 +77,8 @@ def encode(column: pa.Array | pa.ChunkedArray) -> Cells:
 
 def distinct(column: pa.Array | pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
     """Each row's position among the column's distinct values, and those values."""
+    if len(column) == 0:
+        return np.empty(0, np.int32), pa.array([], column.type)
     encoded = pc.dictionary_encode(column, null_encoding="encode")
     if isinstance(encoded, pa.ChunkedArray):
         encoded = encoded.combine_chunks()

@@ -1,6 +1,6 @@
 """The rules of a specification: bounds on values, unique keys, and references between tables."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from pipeline.tables.names import quote
 from pipeline.tables.problems import Problems
 from pipeline.tables.spec import ColumnSpec, Reference, TableSpec
 
-_CHECKS = {
+_CHECKS: dict[str, Callable[..., pandera.Check]] = {
     "at least": pandera.Check.ge,
     "above": pandera.Check.gt,
     "at most": pandera.Check.le,

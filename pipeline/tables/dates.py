@@ -20,6 +20,7 @@ ORIGINS = {
 }
 # An unexplained day count is given the origin that puts the whole column in these years.
 _LIKELY_YEARS = range(1970, 2041)
+_MOST_SPELLINGS = 500_000
 _TIME = (
     r"(?i)(?:T|[\s\x{a0}]+(?:at )?|,\s*|:)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?"
     r"(?:[\s\x{202f}]*[ap]\.?m\.?)?"
@@ -42,7 +43,7 @@ _MONTH_NAMES = (
 _FILLERS = re.compile(
     r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b|^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*"
 )
-_DAY_COUNT = re.compile(r"-?\d{1,5}(?:[.,]\d+)?")
+_DAY_COUNT = re.compile(r"-?\d{1,5}")
 _QUARTERS = (
     re.compile(r"(?P<year>\d{4})[-_/:. ]*q(?:tr|uarter)? ?(?P<part>[1-4])"),
     re.compile(r"q(?:tr|uarter)? ?(?P<part>[1-4])[-_/,. ]*(?P<year>\d{4})"),
@@ -61,7 +62,15 @@ def parse_dates(text: pa.Array, options: InputSettings, table: str) -> Parsed:
 
     If two read it equally well and disagree, the values on which they disagree are refused.
     """
-    codes, spellings = distinct(pc.replace_substring_regex(text, _TIME, ""))
+    remedy = (
+        "Write dates like 2011-06-20, or all in one order (input.date_order); for day counts, "
+        "set input.date_origin."
+    )
+    whole_days = pc.replace_substring_regex(text, r"^(\d{1,5})[.,]\d+$", r"\1")
+    codes, spellings = distinct(pc.replace_substring_regex(whole_days, _TIME, ""))
+    if len(spellings) > _MOST_SPELLINGS:
+        unread = pa.nulls(len(text), pa.date32())
+        return unread, [Fault(rejected(text, unread), "too varied to be dates", remedy)]
     values = [_simplify(value or "") for value in spellings.to_pylist()]
     days: list[date | None] = [None] * len(values)
     faults, refused = [], np.zeros(len(values), bool)
@@ -78,14 +87,10 @@ def parse_dates(text: pa.Array, options: InputSettings, table: str) -> Parsed:
             unsure[i] = len(set(meanings) - {None}) > 1
             days[i] = None if unsure[i] else meanings[0]
         offered = " or ".join(f'"{name}"' for name in tied)
-        remedy = f"Set input.{setting} (or input.tables.{table}.{setting}) to {offered}."
-        faults.append(Fault(unsure[codes], "the dates can be read in more than one way", remedy))
+        choose = f"Set input.{setting} (or input.tables.{table}.{setting}) to {offered}."
+        faults.append(Fault(unsure[codes], "the dates can be read in more than one way", choose))
         refused |= unsure
     parsed = pa.array(days, pa.date32()).take(codes)
-    remedy = (
-        "Write dates like 2011-06-20, or all in one order (input.date_order); for day counts, "
-        "set input.date_origin."
-    )
     return parsed, [*faults, Fault(rejected(text, parsed) & ~refused[codes], "not a date", remedy)]
 
 
@@ -163,7 +168,7 @@ def _ordered(value: str, order: str, chosen: bool) -> date | None:
 
 def _by_origin(values: list[str], choice: str) -> dict[str, list[date | None]]:
     years = _LIKELY_YEARS if choice == "auto" else range(FIRST_YEAR, LAST_YEAR + 1)
-    counts = [timedelta(days=float(value.replace(",", ".")) // 1) for value in values]
+    counts = [timedelta(days=int(value)) for value in values]
     return {
         name: [day if (day := ORIGINS[name] + count).year in years else None for count in counts]
         for name in (("excel", "stata") if choice == "auto" else (choice,))
@@ -171,6 +176,8 @@ def _by_origin(values: list[str], choice: str) -> dict[str, list[date | None]]:
 
 
 def _period(value: str) -> str | None:
+    if re.fullmatch(r"\d\.\d*e\+?0*[35]", value):
+        value = str(float(value))
     if whole := re.fullmatch(r"(\d)[,. ]?(\d{3})(?:[.,]0+)?", value):
         year = _year(whole[1] + whole[2])
         return str(year) if year else None

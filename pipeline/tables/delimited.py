@@ -38,6 +38,7 @@ Batch = tuple[list[pa.Array], np.ndarray]
 class _Layout:
     delimiter: str
     quotes: bool
+    spaced: bool
     header: list[str]
     used: list[int]
     first_line: int
@@ -119,9 +120,15 @@ def _layout(data: bytes, header: Header, options: InputSettings) -> tuple[_Layou
     while not names[-1].strip():
         names.pop()
     end = index + height
-    used = list(positions.values())
     layout = _Layout(
-        delimiter, options.quotes, names, used, end + 1, spans[end - 1][1], header.spec.name
+        delimiter=delimiter,
+        quotes=options.quotes,
+        spaced=delimiter + " " in lines[index],
+        header=names,
+        used=list(positions.values()),
+        first_line=end + 1,
+        start=spans[end - 1][1],
+        table=header.spec.name,
     )
     return layout, positions
 
@@ -227,7 +234,7 @@ class _OddRows:
         width, mark = len(self._layout.header), self._layout.delimiter
         # A cell of several lines with a row's worth of delimiters has taken in a row.
         spread = [cell for cell in row if "\n" in cell or "\r" in cell] if height > 1 else []
-        if any(cell.count(mark) >= max(width - 1, 1) for cell in spread):
+        if any(self._delimiters(cell) >= max(width - 1, 1) for cell in spread):
             kind = "quote"
         elif "".join(row[width:]).strip(SPACES):
             kind = "long"
@@ -242,6 +249,11 @@ class _OddRows:
         row += [""] * (width - len(row))
         return kind == "short"
 
+    def _delimiters(self, cell: str) -> int:
+        """A comma before a space is prose, unless the header is written that way too."""
+        mark = self._layout.delimiter
+        return cell.count(mark) - (0 if self._layout.spaced else cell.count(mark + " "))
+
     def report(self, file: str, problems: Problems) -> None:
         """Some programs leave out every row's empty last cells; others never do, and in their
         files a short row has lost a cell at an unknown place."""
@@ -250,7 +262,7 @@ class _OddRows:
             "long": (f"more cells than the header's {width}", f"Quote values that hold {mark!r}."),
             "quote": ("a quote opens and takes in the rows below", self.on_quotes),
         }
-        if self._writes_empty_ends:
+        if self._writes_empty_ends or mark == " ":
             faults["short"] = (f"fewer cells than the header's {width}", "Complete or remove them.")
         for kind, (message, remedy) in faults.items():
             problems.add_examples(

@@ -61,7 +61,8 @@ def locate(
             owner, rest = _owner(_stem(entry), specs)
             named[owner].append((entry, rest))
 
-    found, faults = {}, []
+    found = {}
+    faults: list[str] = []
     for table, spec in specs.items():
         try:
             paths = _mapped(table, mapped[table]) if table in mapped else _named(table, named)

@@ -17,6 +17,8 @@ _SIGNS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR":
 _GAP = r"[ \x{a0}\x{202f}\x{2009}'\x{2019}]"
 _PLAIN = r"-?\d+(?:\.\d+)?"
 _EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+_FULL_WIDTH = r"[\x{ff01}-\x{ff5e}]"
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _EXACT_INTEGERS = 2.0**53
 
 
@@ -53,6 +55,9 @@ def scan(text: pa.Array, stored: np.ndarray) -> Numerals:
     plain = matches(text, _PLAIN)
     other = ~plain & mask(text.is_valid())
     written = text.filter(other)
+    if mask(pc.match_substring_regex(written, _FULL_WIDTH)).any():
+        narrow = [value.translate(_NARROW) for value in written.to_pylist()]
+        written = pa.array(narrow, text.type)
     signs = pc.extract_regex(written, f"(?P<sign>{_CURRENCY})").drop_null().field("sign")
     currencies = {_SIGNS.get(sign.upper(), sign.upper()) for sign in signs.unique().to_pylist()}
     stripped = _strip(written)

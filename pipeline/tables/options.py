@@ -1,5 +1,6 @@
 """The `[input]` section of every study's settings: how the user's files are written."""
 
+import unicodedata
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -32,7 +33,9 @@ def _one_character(name: str) -> str:
 
 
 def _lower(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    return unicodedata.normalize("NFKC", value).strip().lower()
 
 
 def _as_text(value: Any) -> Any:
@@ -45,7 +48,7 @@ def _as_list(value: Any) -> Any:
 
 Encoding = Annotated[str, AfterValidator(_known_encoding)]
 Delimiter = Annotated[str, AfterValidator(_one_character)]
-DecimalMark = Literal["auto", ".", ","]
+DecimalMark = Annotated[Literal["auto", ".", ","], BeforeValidator(_lower)]
 DateOrder = Annotated[Literal["auto", "dmy", "mdy", "ymd"], BeforeValidator(_lower)]
 DateOrigin = Annotated[
     Literal["auto", "excel", "excel1904", "stata", "sas"], BeforeValidator(_lower)

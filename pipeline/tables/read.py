@@ -144,7 +144,7 @@ def _check_parts_agree(
     parts: list[Part], sources: dict[str, Path], spec: TableSpec, problems: Problems
 ) -> None:
     """No part is a copy of another, and none lacks a column whose cells may not be empty."""
-    by_length = defaultdict(list)
+    by_length: dict[int, list[str]] = defaultdict(list)
     for part in parts:
         for other in by_length[len(part.lines)]:
             if filecmp.cmp(sources[other], sources[part.file], shallow=False):

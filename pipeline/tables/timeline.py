@@ -68,13 +68,14 @@ def _frequency(columns: list[pa.Array]) -> str:
         steps.append([_month(value) for value in values])
     # Each file keeps to one day of the period, but one may name its start and another its end.
     within = np.gcd.reduce([m - months[0] for months in steps for m in months] or [0])
-    step = within or np.gcd.reduce(np.diff([months[0] for months in steps if months] * 2 or [0, 0]))
+    step = within or np.gcd.reduce(np.diff([months[0] for months in steps if months] or [0]))
     return next(kind for kind, count in PER_YEAR.items() if step % (12 // count) == 0)
 
 
 def _relabel(part: Part, name: str, frequency: str, problems: Problems) -> None:
     column = part.columns[name]
-    labels, first_day = [], {}
+    labels = []
+    first_day: dict[str, str] = {}
     for value in column.values.to_pylist():
         if value is None or frequency_of(value):
             labels.append(value if value and frequency_of(value) == frequency else None)
