@@ -43,7 +43,9 @@ def assemble(parts: list[Part], spec: TableSpec, yearly: Mapping[str, bool]) -> 
     files = np.repeat(np.arange(len(parts), dtype=np.int16), [len(part.lines) for part in parts])
     data["_file"] = pd.Categorical.from_codes(files[order], [part.file for part in parts])
     data["_line"] = np.concatenate([part.lines for part in parts])[order]
-    return pd.DataFrame(data, copy=False)
+    frame = pd.DataFrame(data, copy=False)
+    frame.attrs["absent"] = [n for n in spec.names if not any(n in p.columns for p in parts)]
+    return frame
 
 
 def _merge(parts: list[Part], column: ColumnSpec) -> Column:

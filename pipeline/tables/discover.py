@@ -23,6 +23,7 @@ FORMATS = {
     ".xpt": "xport",
     ".por": "por",
 }
+_UNREAD = (".zip", ".7z", ".bz2", ".xz", ".zst", ".json", ".jsonl", ".feather", ".rds", ".rdata")
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # A part is numbered or dated. "_old", "_v2" and " (1)" mark copies, which would count twice.
 _PART = re.compile(
@@ -67,6 +68,8 @@ def locate(
         try:
             paths = _mapped(table, mapped[table]) if table in mapped else _named(table, named)
             _check_formats(table, paths)
+            if table not in mapped:
+                _check_unread_parts(table, paths, directory, specs)
             if paths:
                 found[table] = paths
             else:
@@ -186,6 +189,24 @@ def _check_formats(table: str, paths: list[Path]) -> None:
     for same in copies.values():
         if len(same) > 1:
             raise InputError(_twice(table, same))
+
+
+def _check_unread_parts(
+    table: str, paths: list[Path], directory: Path, tables: Iterable[str]
+) -> None:
+    """One year still in its archive must not be passed over while the others are read."""
+    read = {(path.parent, path.name.partition(".")[0].lower()) for path in paths}
+    for folder in sorted({folder for folder, _ in read}):
+        for entry in _entries(folder):
+            stem = entry.name.partition(".")[0].lower()
+            if entry.suffix.lower() not in _UNREAD or (folder, stem) in read:
+                continue
+            owner, rest = _owner(stem, tables)
+            if folder != directory or (owner == table and _PART.fullmatch(rest)):
+                raise InputError(
+                    f"{entry.name} looks like a part of {table}, in a format that is not read. "
+                    "Unpack it, save it as CSV, or move it away."
+                )
 
 
 def _twice(table: str, paths: list[Path]) -> str:

@@ -44,8 +44,9 @@ def read_tables(
 ) -> dict[str, pd.DataFrame]:
     """Every table that is in `directory`, typed, checked and in a canonical row order.
 
-    Each frame has the specification's columns, then `_file` (categorical) and `_line`. All the
-    problems of all the files are raised as one InputError.
+    Each frame has the specification's columns, then `_file` (categorical) and `_line`, and
+    `attrs["absent"]` lists the optional columns that no file had. All the problems of all the
+    files are raised as one InputError.
     """
     problems = Problems()
     files, faults = locate(specs, directory, options)
@@ -69,7 +70,9 @@ def read_tables(
 
 def without_provenance(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame without `_file` and `_line`: equal for every form of the same table."""
-    return frame.drop(columns=list(PROVENANCE), errors="ignore")
+    bare = frame.drop(columns=list(PROVENANCE), errors="ignore")
+    bare.attrs = {}
+    return bare
 
 
 def _name(path: Path, directory: Path) -> str:

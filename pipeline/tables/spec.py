@@ -106,7 +106,7 @@ def data_dictionary(specs: Mapping[str, TableSpec]) -> str:
         facts = [spec.description]
         facts += ["The table is optional."] * spec.optional
         facts += ["It may have no rows."] * spec.may_be_empty
-        facts += [f"One row for each {_listed(spec.key)}."] * bool(spec.key)
+        facts += [f"One row for each {_listed(spec.key)}."] if spec.key else []
         facts += [f"Each {_listed(r.columns)} must be in `{r.table}`." for r in spec.references]
         lines += [f"### `{spec.name}`", "", " ".join(facts).strip(), ""]
         lines += ["| Column | Type | Meaning | Rules |", "|---|---|---|---|"]
