@@ -22,7 +22,7 @@ FORMS = {
     "clean": "comma-separated, prices in cents",
     "distinct": "every price different, at full precision",
     "european": "semicolons, decimal commas, euro signs, day-first dates, Windows-1252",
-    "irregular": "a line break inside one quoted cell, which needs the slower reader",
+    "spaces": "separated by spaces, so that every row needs the slower of the two readers",
     "parquet": "the clean table as parquet",
 }
 YEARS = range(2008, 2013)
@@ -58,7 +58,7 @@ def write_tables(folder: Path, lines: int, form: str) -> None:
             "household_id": draw(ids),
             "date": draw(list(days.strftime("%d.%m.%Y" if european else "%Y-%m-%d"))),
             "genre": draw(["casual", "lifestyle", "practical"]),
-            "format": draw(["print", "ebook", ""]),
+            "format": draw(["print", "ebook", "NA"]),
             "retailer": draw(["amazon", "other_online", "offline"]),
             "quantity": draw([1, 1, 1, 2, 3]),
             "price": random.lognormal(2.5, 0.5, lines) if form == "distinct" else draw(prices),
@@ -68,13 +68,11 @@ def write_tables(folder: Path, lines: int, form: str) -> None:
         pyarrow.parquet.write_table(purchases, folder / "book_purchases.parquet")
         return
     path = folder / "book_purchases.csv"
-    style = pyarrow.csv.WriteOptions(delimiter=";" if european else ",", quoting_style="none")
+    delimiter = {"european": ";", "spaces": " "}.get(form, ",")
+    style = pyarrow.csv.WriteOptions(delimiter=delimiter, quoting_style="none")
     pyarrow.csv.write_csv(purchases, path, style)
     if european:
         path.write_bytes(path.read_bytes().replace("€".encode(), "€".encode("cp1252")))
-    if form == "irregular":
-        with path.open("a") as file:
-            file.write(f'{ids[0]},2010-06-20,casual,print,"corner\nshop",1,9.99\n')
 
 
 def measure(folder: Path) -> tuple[int, float, float]:

@@ -1,6 +1,6 @@
 """The rules of a specification: bounds on values, unique keys, and references between tables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,7 @@ from pipeline.tables.names import quote
 from pipeline.tables.problems import Problems
 from pipeline.tables.spec import ColumnSpec, Reference, TableSpec
 
-_CHECKS: dict[str, Callable[..., pandera.Check]] = {
-    "at least": pandera.Check.ge,
-    "above": pandera.Check.gt,
-    "at most": pandera.Check.le,
-    "below": pandera.Check.lt,
-}
+_CHECKS = {"at least": "ge", "above": "gt", "at most": "le", "below": "lt"}
 
 
 def check_bounds(values: pa.Array, column: ColumnSpec) -> list[Fault]:
@@ -28,7 +23,8 @@ def check_bounds(values: pa.Array, column: ColumnSpec) -> list[Fault]:
     remedy = "Correct the value or, if it marks an empty cell, list it in input.missing."
     faults = []
     for words, bound in column.bounds.items():
-        passed = _CHECKS[words](bound, ignore_na=False)(series).check_output
+        check = getattr(pandera.Check, _CHECKS[words])(bound, ignore_na=False)
+        passed = check(series).check_output
         outside = ~np.asarray(passed, bool) & series.notna().to_numpy()
         faults.append(Fault(outside, f"must be {words} {bound:,}{unit}", remedy))
     return faults

@@ -1,7 +1,7 @@
 """CSV, TSV and TXT files, gzipped or not.
 
-Arrow reads a regular file: one record a line, all of one width. Any other goes to the standard
-library's slower reader, which knows the line on which each record starts.
+Arrow reads each block that is regular: one record a line, all of one width. Any other goes to the
+standard library's slower reader, which knows the line on which each record starts.
 """
 
 import csv
@@ -9,8 +9,7 @@ import gzip
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -23,27 +22,15 @@ from pipeline.tables import limits
 from pipeline.tables.cells import SPACES, TEXT, FileError, RawTable, encode, mask, trim
 from pipeline.tables.encoding import EncodingError, to_utf8
 from pipeline.tables.header import Header
-from pipeline.tables.names import quote
 from pipeline.tables.options import InputSettings
-from pipeline.tables.problems import EXAMPLES, Problems
+from pipeline.tables.problems import Problems
+from pipeline.tables.rows import Layout, OddRows
 
 DELIMITERS = (",", "\t", ";", "|", " ")
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|$)")
-_BATCH_ROWS = 50_000
+BLOCK_BYTES = 2**21
 
 Batch = tuple[list[pa.Array], np.ndarray]
-
-
-@dataclass(frozen=True)
-class _Layout:
-    delimiter: str
-    quotes: bool
-    spaced: bool
-    header: list[str]
-    used: list[int]
-    first_line: int
-    start: int
-    table: str
 
 
 def read_delimited(
@@ -52,11 +39,11 @@ def read_delimited(
     """Read one text file. Rows of the wrong width are left out and recorded in `problems`."""
     data = _load(path, header.spec.name, options.encoding)
     layout, positions = _layout(data, header, options)
-    lines = _count_lines(data, layout.start)
+    lines = _count_lines(data, layout.start, len(data))
     limits.check_size(f"The number of lines of {file}", lines, header.spec.max_rows, limits.SAMPLE)
-    batches = _regular(data, layout, lines)
-    if batches is None:
-        batches = list(_irregular(data, layout, file, problems))
+    odd = OddRows(layout)
+    batches = list(_batches(data, layout, odd))
+    odd.report(file, problems)
     del data
     columns = {
         name: encode(pa.chunked_array([arrays[i] for arrays, _ in batches], TEXT))
@@ -98,7 +85,7 @@ def _dialect(delimiter: str, quotes: bool) -> dict[str, Any]:
     return {"delimiter": delimiter, "quoting": quoting, "skipinitialspace": True}
 
 
-def _layout(data: bytes, header: Header, options: InputSettings) -> tuple[_Layout, dict[str, int]]:
+def _layout(data: bytes, header: Header, options: InputSettings) -> tuple[Layout, dict[str, int]]:
     """The delimiter and the header line are those that together name most of our columns."""
     spans = [m.span() for m in islice(_LINE.finditer(data), limits.HEADER_SEARCH_LINES)]
     lines = [data[start:end].decode() for start, end in spans]
@@ -120,7 +107,7 @@ def _layout(data: bytes, header: Header, options: InputSettings) -> tuple[_Layou
     while not names[-1].strip():
         names.pop()
     end = index + height
-    layout = _Layout(
+    layout = Layout(
         delimiter=delimiter,
         quotes=options.quotes,
         spaced=delimiter + " " in lines[index],
@@ -133,30 +120,47 @@ def _layout(data: bytes, header: Header, options: InputSettings) -> tuple[_Layou
     return layout, positions
 
 
-def _count_lines(data: bytes, start: int) -> int:
-    breaks = data.count(b"\n", start)
-    if data.find(b"\r", start) >= 0:
-        breaks += data.count(b"\r", start) - data.count(b"\r\n", start)
-    return breaks + (len(data) > start and not data.endswith((b"\n", b"\r")))
+def _count_lines(data: bytes, start: int, end: int) -> int:
+    breaks = data.count(b"\n", start, end)
+    if data.find(b"\r", start, end) >= 0:
+        breaks += data.count(b"\r", start, end) - data.count(b"\r\n", start, end)
+    return breaks + (end > start and not data.endswith((b"\n", b"\r"), start, end))
 
 
-def _regular(data: bytes, layout: _Layout, lines: int) -> list[Batch] | None:
-    """The rows that are not blank, or None if the file is not regular."""
-    mark = layout.delimiter.encode()
-    quoted = layout.quotes and data.find(b'"', layout.start) >= 0
-    if mark == b" " or (quoted and re.search(re.escape(mark) + b' +"', data)):
+def _batches(data: bytes, layout: Layout, odd: OddRows) -> Iterator[Batch]:
+    """The rows that are not blank, a block of whole records at a time."""
+    start, line = layout.start, layout.first_line
+    while start < len(data):
+        end = _line_end(data, start + BLOCK_BYTES)
+        block = data[start:end]
+        batch = _regular(block, line, layout, odd)
+        if batch is None:
+            batch, end = _irregular(data, start, end, line, layout, odd)
+        yield batch
+        line += _count_lines(data, start, end)
+        start = end
+
+
+def _line_end(data: bytes, position: int) -> int:
+    match = _LINE.match(data, min(position, len(data)))
+    return match.end() if match else len(data)
+
+
+def _regular(block: bytes, line: int, layout: Layout, odd: OddRows) -> Batch | None:
+    """The block by Arrow's reader, or None if it is not regular."""
+    mark, named = layout.delimiter.encode(), len(layout.header)
+    quoted = layout.quotes and b'"' in block
+    if mark == b" " or (quoted and re.search(re.escape(mark) + b' +"', block)):
         return None
-    first = data[layout.start : layout.start + 2**16].splitlines()[:1]
-    spare = len(first[0]) - len(first[0].rstrip(mark)) if first else 0
-    width = len(layout.header)
-    if spare:
-        width = max(width, first[0].count(mark) + 1)
+    first = block[: _line_end(block, 0)].rstrip(b"\r\n")
+    width = max(named, first.count(mark) + 1) if first.endswith(mark) else named
     names = [str(i) for i in range(width)]
-    batches, line = [], layout.first_line
     try:
-        for batch in pyarrow.csv.open_csv(
-            pa.BufferReader(pa.py_buffer(data)[layout.start :]),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=2**23, use_threads=False),
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(block),
+            pyarrow.csv.ReadOptions(
+                column_names=names, block_size=len(block) + 1, use_threads=False
+            ),
             pyarrow.csv.ParseOptions(
                 delimiter=layout.delimiter,
                 quote_char='"' if quoted else False,
@@ -164,107 +168,56 @@ def _regular(data: bytes, layout: _Layout, lines: int) -> list[Batch] | None:
                 ignore_empty_lines=False,
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT), check_utf8=False),
-        ):
-            if any(_filled(extra).any() for extra in batch.columns[len(layout.header) :]):
-                return None
-            kept = _filled(batch.column(0))
-            for column in batch.columns[1:]:
-                kept = kept if kept.all() else kept | _filled(column)
-            arrays = [batch.column(i) for i in layout.used]
-            arrays = arrays if kept.all() else [array.filter(kept) for array in arrays]
-            batches.append((arrays, line + np.flatnonzero(kept)))
-            line += batch.num_rows
+        )
     except pa.ArrowInvalid:
         return None
-    return batches if line - layout.first_line == lines else None
+    columns = [column.combine_chunks() for column in table.columns]
+    if (
+        table.num_rows != _count_lines(block, 0, len(block))
+        or any(column[-1].as_py().endswith(("\n", "\r")) for column in columns)  # An open quote.
+        or any(_filled(extra).any() for extra in columns[named:])
+    ):
+        return None
+    kept = _filled(columns[0])
+    for column in columns[1:]:
+        kept = kept if kept.all() else kept | _filled(column)
+    odd.writes_empty_ends |= bool((kept & mask(pc.equal(columns[named - 1], ""))).any())
+    arrays = [columns[i] if kept.all() else columns[i].filter(kept) for i in layout.used]
+    return arrays, line + np.flatnonzero(kept)
 
 
 def _filled(column: pa.Array) -> np.ndarray:
     return mask(pc.not_equal(trim(column), ""))
 
 
-def _irregular(data: bytes, layout: _Layout, file: str, problems: Problems) -> Iterator[Batch]:
-    stream = io.BytesIO(data)
-    stream.seek(layout.start)
-    text = io.TextIOWrapper(stream, "utf-8", newline="")
+def _irregular(
+    data: bytes, start: int, end: int, first_line: int, layout: Layout, odd: OddRows
+) -> tuple[Batch, int]:
+    """The records that begin between `start` and `end`, and where the last of them ends."""
+    lines = data[start:end].splitlines(keepends=True)
+
+    def overflow() -> Iterator[bytes]:
+        nonlocal end
+        while end < len(data):
+            position, end = end, _line_end(data, end)
+            yield data[position:end]
+
+    text = map(bytes.decode, chain(lines, overflow()))
     reader = csv.reader(text, **_dialect(layout.delimiter, layout.quotes))
-    width = len(layout.header)
-    odd = _OddRows(layout)
-    rows: list[list[str]] = []
-    numbers: list[int] = []
-    following = layout.first_line
-    try:
-        for row in reader:
-            line, following = following, layout.first_line + reader.line_num
-            if not (row and row[0].strip(SPACES)) and not "".join(row).strip(SPACES):
-                continue
-            plain = len(row) == width and row[-1] and following == line + 1
-            if plain or odd.mend(row, line, following - line):
-                rows.append(row)
-                numbers.append(line)
-            if len(rows) == _BATCH_ROWS:
-                yield _batch(rows, numbers, layout)
-                rows, numbers = [], []
-    except csv.Error:
-        raise FileError(f"line {following} has a cell that never ends. {odd.on_quotes}") from None
-    yield _batch(rows, numbers, layout)
-    odd.report(file, problems)
-
-
-def _batch(rows: list[list[str]], numbers: list[int], layout: _Layout) -> Batch:
-    arrays = [pa.array([row[i] for row in rows], TEXT) for i in layout.used]
-    return arrays, np.array(numbers, np.int64)
-
-
-class _OddRows:
-    """Judges the rows that are too short, too long, or spread over several lines."""
-
-    def __init__(self, layout: _Layout) -> None:
-        self._layout = layout
-        self._counts = {"short": 0, "long": 0, "quote": 0}
-        self._examples: dict[str, list[tuple[int, str]]] = {kind: [] for kind in self._counts}
-        self._writes_empty_ends = False
-        self.on_quotes = (
-            f'Close the quote, or set input.tables.{layout.table}.quotes = false if " is an '
-            "ordinary character."
-        )
-
-    def mend(self, row: list[str], line: int, height: int) -> bool:
-        """Pad a short row in place. False if the row cannot be used."""
-        width, mark = len(self._layout.header), self._layout.delimiter
-        # A cell of several lines with a row's worth of delimiters has taken in a row.
-        spread = [cell for cell in row if "\n" in cell or "\r" in cell] if height > 1 else []
-        if any(self._delimiters(cell) >= max(width - 1, 1) for cell in spread):
-            kind = "quote"
-        elif "".join(row[width:]).strip(SPACES):
-            kind = "long"
-        elif len(row) < width:
-            kind = "short"
-        else:
-            self._writes_empty_ends |= not row[width - 1]
-            return True
-        self._counts[kind] += 1
-        if self._counts[kind] <= EXAMPLES:
-            self._examples[kind].append((line, quote(mark.join(row), 80)))
-        row += [""] * (width - len(row))
-        return kind == "short"
-
-    def _delimiters(self, cell: str) -> int:
-        """A comma before a space is prose, unless the header is written that way too."""
-        mark = self._layout.delimiter
-        return cell.count(mark) - (0 if self._layout.spaced else cell.count(mark + " "))
-
-    def report(self, file: str, problems: Problems) -> None:
-        """Some programs leave out every row's empty last cells; others never do, and in their
-        files a short row has lost a cell at an unknown place."""
-        width, mark = len(self._layout.header), self._layout.delimiter
-        faults = {
-            "long": (f"more cells than the header's {width}", f"Quote values that hold {mark!r}."),
-            "quote": ("a quote opens and takes in the rows below", self.on_quotes),
-        }
-        if self._writes_empty_ends or mark == " ":
-            faults["short"] = (f"fewer cells than the header's {width}", "Complete or remove them.")
-        for kind, (message, remedy) in faults.items():
-            problems.add_examples(
-                file, [], self._examples[kind], self._counts[kind], message, remedy
-            )
+    width, done = len(layout.header), 0
+    cells: list[str] = []
+    numbers = []
+    while done < len(lines):
+        line = first_line + done
+        try:
+            row = next(reader)
+        except csv.Error:
+            raise FileError(f"line {line} has a cell that never ends. {odd.on_quotes}") from None
+        height, done = reader.line_num - done, reader.line_num
+        if not (row and row[0].strip(SPACES)) and not "".join(row).strip(SPACES):
+            continue
+        if (len(row) == width and row[-1] and height == 1) or odd.mend(row, line, height):
+            cells += row[:width]
+            numbers.append(line)
+    arrays = [pa.array(cells[i::width], TEXT) for i in layout.used]
+    return (arrays, np.array(numbers, np.int64)), end

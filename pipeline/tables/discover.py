@@ -86,7 +86,7 @@ def format_of(path: Path) -> str | None:
 
 def check_mapping(specs: Mapping[str, TableSpec], options: InputSettings) -> None:
     """Refuse settings that name a table, column or category that the study does not have."""
-    faults = []
+    faults: list[str] = []
 
     def known(setting: str, names: Iterable[str], kind: str, valid: list[str]) -> list[str]:
         faults.extend(

@@ -11,6 +11,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CHUNK = 2**24
+_UTF8_PAIR = re.compile(rb"[\xc2-\xf4][\x80-\xbf]")
 _SAMPLE_WORDS = 5_000
 # Western European text has few accented letters in a row and no symbols inside words.
 # Cyrillic, Greek, Central European or East Asian text read as Windows-1252 has one or the other.
@@ -95,7 +96,16 @@ def _western(data: bytes) -> bytes:
             raise EncodingError(
                 f"line {line} is neither UTF-8 nor Western European text{_guess(data, start)}"
             )
-    return stretches.sub(recode, data)
+    pieces, start = [], 0
+    while start < len(data):
+        end = data.find(b"\n", start + _CHUNK) + 1 or len(data)
+        piece = data[start:end]
+        if _UTF8_PAIR.search(piece):
+            pieces.append(stretches.sub(recode, piece))
+        else:
+            pieces.append(piece.decode("cp1252", "replace").encode())
+        start = end
+    return b"".join(pieces)
 
 
 def _guess(data: bytes, start: int) -> str:

@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 from datetime import date
+from unittest import mock
 
 import pandas as pd
 import pyreadstat
@@ -12,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline.errors import InputError
+from pipeline.tables import delimited
 from pipeline.tables.read import without_provenance
 from pipeline.tables.spec import ColumnSpec, TableSpec
 
@@ -104,9 +106,12 @@ def text_files(draw, rows):
 
 
 @settings(derandomize=True, max_examples=120, deadline=None, database=None)
-@given(st.data(), ROWS)
-def test_text_in_any_form_reads_back_equal(read, data, rows):
-    result = read.table(SPEC, data.draw(text_files(rows)))
+@given(st.data(), ROWS, st.sampled_from([1, 150, delimited.BLOCK_BYTES]))
+def test_text_in_any_form_reads_back_equal(read, data, rows, block):
+    files = data.draw(text_files(rows))
+    with mock.patch.object(delimited, "BLOCK_BYTES", block):
+        result = read.table(SPEC, files)
+    assert result["_line"].equals(read.table(SPEC, files)["_line"])
     pd.testing.assert_frame_equal(without_provenance(result), frame_of(rows), check_exact=True)
 
 
