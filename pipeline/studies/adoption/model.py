@@ -1,0 +1,91 @@
+"""The restricted model (Sections 2.3 and 3.1): what households face, and how they choose.
+
+The value of staying at level l with log quality-adjusted prices x is (Eqs. 8a and 17)
+
+    S_l(x) = u_l + discount * E ln sum_m exp(S_m(x') - cost of moving from l to m at x'),
+
+with mean-zero shocks. `drift_grid` and `multigrid` solve it.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pipeline.numerics.logsum import log_sum
+from pipeline.studies.adoption.levels import Levels
+
+
+@dataclass(frozen=True)
+class Environment:
+    """The path `log_price[period, category]`, and the random walk that households expect."""
+
+    levels: Levels
+    log_price: np.ndarray
+    drift: np.ndarray
+    volatility: np.ndarray
+    discount: float
+    in_logs: bool = True
+
+    def price_term(self, log_price: np.ndarray) -> np.ndarray:
+        """What the price sensitivity multiplies."""
+        return log_price if self.in_logs else np.exp(log_price)
+
+
+@dataclass(frozen=True)
+class Tastes:
+    """`flow[type, level]` each period, and `sensitivity[type, category]`, the paper's beta."""
+
+    flow: np.ndarray
+    sensitivity: np.ndarray
+
+
+class StayValues(Protocol):
+    """A solver of the dynamic program in one environment."""
+
+    def __call__(self, tastes: Tastes, slopes: bool) -> np.ndarray:
+        """S[type, period, level, slot] along the path, with the value in slot 0.
+
+        With `slopes`, slot l holds the slope in the flow of level l, and the last slots those in
+        each sensitivity. Level 0 has no flow, so its slot is free for the value.
+        """
+
+    def along(self, environment: Environment) -> "StayValues":
+        """A solver of the same size for another price path."""
+
+
+def price_process(log_price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and standard deviation of the changes in log price (Table 4)."""
+    changes = np.diff(log_price, axis=0)
+    return changes.mean(axis=0), changes.std(axis=0, ddof=1)
+
+
+def log_probabilities(environment: Environment, tastes: Tastes, stay: np.ndarray) -> np.ndarray:
+    """ln h[type, period, from, to] of Eq. 14, given the values `stay[type, period, level]`."""
+    levels = environment.levels
+    outlay = tastes.sensitivity[:, None] * environment.price_term(environment.log_price)
+    # Paying again for what is owned shifts all of a level's alternatives alike.
+    net = stay - outlay @ levels.owned.T
+    values = np.where(levels.reachable, net[:, :, None, :], -np.inf)
+    return values - log_sum(values)[..., None]
+
+
+def move_probabilities(environment: Environment, tastes: Tastes, solver: StayValues) -> np.ndarray:
+    """h[type, period, from, to]."""
+    return np.exp(log_probabilities(environment, tastes, solver(tastes, False)[..., 0]))
+
+
+def expected_moves(probability: np.ndarray, households: np.ndarray) -> np.ndarray:
+    """Households making each move [type, period, from, to], when all start with nothing."""
+    moves = np.empty_like(probability)
+    at_level = np.zeros((len(households), probability.shape[-1]))
+    at_level[:, 0] = households
+    for period in range(probability.shape[1]):
+        moves[:, period] = at_level[..., None] * probability[:, period]
+        at_level = moves[:, period].sum(axis=1)
+    return moves
+
+
+def adopters(levels: Levels, moves: np.ndarray) -> np.ndarray:
+    """First purchases [..., category] among `moves[..., from, to]`."""
+    return np.tensordot(moves, levels.adds, 2)
