@@ -59,14 +59,24 @@ def _merge(parts: list[Part], column: ColumnSpec) -> Column:
         part.columns.get(column.name) or Column(np.zeros(len(part.lines), np.int32), filler)
         for part in parts
     ]
-    merged, values = distinct(pa.chunked_array([piece.values for piece in pieces], kind))
-    ascending = pc.sort_indices(values).to_numpy()
-    ranks = np.empty(len(values), np.int32)
-    ranks[ascending] = np.arange(len(values))
+    ranks, values = _rank(pa.chunked_array([piece.values for piece in pieces], kind))
     ends = np.cumsum([len(piece.values) for piece in pieces])
-    tables = np.split(ranks[merged], ends[:-1])
+    tables = np.split(ranks, ends[:-1])
     codes = [table[piece.codes] for table, piece in zip(tables, pieces, strict=True)]
-    return Column(np.concatenate(codes), values.take(ascending))
+    return Column(np.concatenate(codes), values)
+
+
+def _rank(values: pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
+    """Each value's position among the distinct ones in ascending order, null last; and those."""
+    if values.type == pa.float64():
+        # Amounts may all differ, and then hashing them first only adds to the sort.
+        levels, ranks = np.unique(values.to_numpy(), return_inverse=True)
+        return ranks.astype(np.int32), pa.array(levels, from_pandas=True)
+    codes, found = distinct(values)
+    ascending = pc.sort_indices(found).to_numpy()
+    ranks = np.empty(len(found), np.int32)
+    ranks[ascending] = np.arange(len(found))
+    return ranks[codes], found.take(ascending)
 
 
 def _order(columns: list[Column]) -> np.ndarray:
