@@ -8,7 +8,7 @@ free of the parameters. Prices never leave the grid, as they leave any fixed box
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 
 import numpy as np
 from numba import njit
@@ -106,10 +106,12 @@ class DriftGrid:
             if np.abs(distance).max() <= REACH:
                 break
         log_price = (centre + self._trend)[..., None] + self._spread[..., None] * self._standard
+        nodes, whole = self.resolution.nodes, np.ones((span, 1))
+        axes = [_hermite(distance[:, c], n) @ _projection(n) for c, n in enumerate(nodes)]
         weights = [
             reduce(
                 lambda left, right: (left[:, :, None] * right[:, None, :]).reshape(span, -1),
-                [_hermite(distance[:, c], n) @ _projection(n) for c, n in enumerate(shape)],
+                [axis if count > 1 else whole for axis, count in zip(axes, shape, strict=True)],
             )
             for shape in self._shapes
         ]
@@ -176,6 +178,7 @@ def _projection(count: int) -> np.ndarray:
     return _hermite(nodes, count).T * weights
 
 
+@lru_cache(maxsize=64)
 def _transitions(count: int, horizon: int) -> np.ndarray:
     """[t, node at t, node at t + 1]: the expectation of the interpolating polynomial."""
     steps = np.arange(1, horizon + 1)
