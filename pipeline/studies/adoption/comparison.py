@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from pipeline.studies.adoption.exhibits_demand import NO_TECHNOLOGY
 from pipeline.studies.adoption.exhibits_sample import source_shares
 from pipeline.studies.adoption.levels import Levels
 from pipeline.studies.adoption.model import adopters
 from pipeline.studies.adoption.observed import moves_array, read_levels
+from pipeline.studies.adoption.robustness import NO_TECHNOLOGY
 from pipeline.studies.adoption.settings import Settings
 from pipeline.workflow.context import Context
 from pipeline.workflow.run import Params

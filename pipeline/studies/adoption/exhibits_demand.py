@@ -8,11 +8,10 @@ from pipeline.reporting.exhibits import Figure, Line, Panel, Table
 from pipeline.studies.adoption.levels import Levels
 from pipeline.studies.adoption.model import adopters
 from pipeline.studies.adoption.observed import moves_array
+from pipeline.studies.adoption.robustness import NO_TECHNOLOGY
 from pipeline.studies.adoption.settings import Settings
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import estimates_table
-
-NO_TECHNOLOGY = "no technology preference"
 
 
 def exhibits(context: Context[Settings], levels: Levels) -> list[Table | Figure]:

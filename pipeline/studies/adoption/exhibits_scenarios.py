@@ -42,7 +42,8 @@ def price_paths(context: Context[Settings], levels: Levels) -> list[Table | Figu
             "Table 12",
             f"Owners by {end} under other price paths and beliefs",
             totals.reset_index(),
-            f"{note} Myopic households have their own estimates.",
+            f"{note} They leave out the error in the estimates, which is large for a segment that "
+            "has barely begun to buy. Myopic households have their own estimates.",
         ),
         Figure(
             "Figure 5",
