@@ -56,6 +56,11 @@ def clustered_scores(scores: np.ndarray, clusters: np.ndarray) -> np.ndarray:
     return totals.T @ totals
 
 
+def delta_errors(slopes: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Standard errors of smooth functions of the estimates, from their slopes (last axis)."""
+    return np.sqrt(np.maximum(((slopes @ covariance) * slopes).sum(axis=-1), 0))
+
+
 def draw_parameters(
     estimate: np.ndarray, covariance: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:

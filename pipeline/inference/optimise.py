@@ -93,7 +93,7 @@ def climb(
         step = _bounded_step(
             curvature + np.diag(damping * metric), here.gradient, point, space, moving
         )
-        trial = None if step is None else np.clip(point + step, space.lower, space.upper)
+        trial = None if step is None else space.admit(point + step)
         there = None if trial is None else _evaluate(objective, trial)
         if step is None or trial is None or there is None:
             damping *= 4
