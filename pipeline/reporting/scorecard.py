@@ -57,6 +57,8 @@ def build_scorecard(
 
 def verdict(printed: str, std_error: str, ours: float, kind: str = "figure") -> str:
     """`match` within 10%, the rounding or two errors; `near` within 25%; else `differs`."""
+    if math.isnan(ours):
+        return "needs_data"  # nothing was compared, and the row's note says why
     published = float(printed)
     rounding = 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent) if kind == "figure" else 0
     gap = abs(ours - published)
@@ -68,7 +70,7 @@ def verdict(printed: str, std_error: str, ours: float, kind: str = "figure") -> 
 def headline(scorecard: pd.DataFrame) -> dict[str, Any]:
     """The count of each verdict, and whether each of the paper's main claims holds."""
     main = scorecard[scorecard["kind"] == "main_claim"]
-    words = {"match": "holds", "differs": "does not hold", "needs_data": "needs the data"}
+    words = {"match": "holds", "differs": "does not hold", "needs_data": "not tested"}
     return {
         "counts": {name: int((scorecard["verdict"] == name).sum()) for name in VERDICTS},
         "claims": [

@@ -12,7 +12,7 @@ def plain(name: str) -> str:
 
 def fold(value: str) -> str:
     """The one spelling of a category: lower case, composed accents, single spaces."""
-    return " ".join(unicodedata.normalize("NFC", value.casefold()).split())
+    return " ".join(unicodedata.normalize("NFKC", value).casefold().split())
 
 
 def nearest(name: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -15,7 +15,11 @@ def read_raw(context: Context[Any], tables: str = "tables.toml") -> dict[str, pd
     """The user's files, or the simulated ones, checked against the specs in the file `tables`."""
     specs = load_specs(context.spec_path(tables))
     context.used.raw |= hash_raw_files(context.run, tables)
-    return read_tables(specs, context.run.raw_folder, context.settings.input)
+    found = read_tables(specs, context.run.raw_folder, context.settings.input)
+    for name, table in found.items():
+        if table.attrs.get("absent"):
+            context.say(f"{name} has no column {', '.join(table.attrs['absent'])}: defaults apply.")
+    return found
 
 
 def write_cleaning(context: Context[Any], cleaning: Cleaning) -> None:
