@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 STUDIES: list[str] = [
     "ebooks",
+    "adoption",
 ]
 
 

@@ -1,0 +1,81 @@
+"""The report's opening sentences, made from the numbers."""
+
+import pandas as pd
+
+from pipeline.studies.ebooks.supply.scenarios import device_strategy, ebook_strategy
+from pipeline.studies.ebooks.views.checks import summarise_trials
+from pipeline.studies.ebooks.views.pricing import by_scenario
+
+
+def pricing_findings(
+    outcomes: pd.DataFrame, summary: pd.DataFrame, readers: pd.DataFrame
+) -> list[str]:
+    joint, value = by_scenario(outcomes)["joint"], summary.set_index("scenario")["lifetime_profit"]
+    first, last = joint.iloc[0], joint.iloc[-1]
+    findings = [
+        f"Pricing both products over time, the seller takes the device from {first.device_price:,.2f} in "
+        f"{first.period} to {last.device_price:,.2f} in {last.period}. Its markup goes from {first.markup:,.2f} to "
+        f"{last.markup:,.2f}: {device_strategy(joint['markup'].to_numpy())}. The e-book price goes from "
+        f"{first.ebook_price:,.2f} to {last.ebook_price:,.2f}: {ebook_strategy(joint['ebook_price'].to_numpy())}.",
+        f"Lifetime profit a household is {value['static']:,.2f} under static pricing, {value['device_only']:,.2f} "
+        f"with the device alone priced over time, and {value['joint']:,.2f} with both. The observed "
+        f"prices, held, would earn {value['observed']:,.2f}.",
+        f"Committing to the whole price path would earn {value['commitment']:,.2f}, so the Coase problem "
+        f"costs {value['commitment'] - value['joint']:,.2f} a household. Against households that ignore the "
+        f"option to wait, the seller would earn {value['myopic']:,.2f}.",
+    ]
+    table = readers.query("book_price_factor == 1").pivot_table("value", "measure", "type")
+    if "avid" in table:
+        share, cross = (
+            table.loc["share of households, %"],
+            table.loc["device elasticity to the e-book price"],
+        )
+        findings.append(
+            f"Avid readers are {share['avid']:.1f}% of households. A lasting 1% rise in e-book prices changes "
+            f"their ownership by {cross['avid']:.2f}%, and general readers' by {cross['general']:.2f}%."
+        )
+    return findings
+
+
+def skimming_finding(
+    printed: pd.DataFrame, summary: pd.DataFrame, readings: pd.DataFrame | None
+) -> str:
+    theirs, ours = (
+        frame.set_index("scenario").loc["joint", "lifetime_profit"] for frame in (printed, summary)
+    )
+    text = (
+        f"At the published parameters, the joint prices of Table 6 earn {theirs:,.0f} a household for life, "
+        f"and the equilibrium prices {ours:,.0f}."
+    )
+    if readings is not None:
+        strategies = summarise_trials(readings, ["reading"])["strategy"]
+        text += f" The markup falls under {(strategies == 'skimming').sum()} of the {len(strategies)} readings and probes below."
+    return text
+
+
+def notices(
+    estimates: pd.DataFrame, certificates: pd.DataFrame, assumptions: pd.DataFrame
+) -> list[str]:
+    found = []
+    for opening, heading in (
+        ("not identified", "These data do not identify"),
+        ("at a bound", "At a bound"),
+    ):
+        names = estimates.loc[estimates["note"].str.startswith(opening), "parameter"]
+        if len(names):
+            found.append(f"{heading}: {', '.join(names)}. See the notes of Table 4.")
+    found += [
+        f"Do not rely on the prices under {row.scenario}: {row.doubt}."
+        for row in certificates.itertuples()
+        if row.doubt
+    ]
+    found += [
+        f"A bound binds under {row.scenario}: {row.binding_bounds}."
+        for row in certificates.itertuples()
+        if row.binding_bounds
+    ]
+    assumed = assumptions[assumptions["source"] == "assumed"]
+    if len(assumed):
+        amounts = ", ".join(f"price.{row.name} = {row.value:.4g}" for row in assumed.itertuples())
+        found.append(f"The prices rest on costs that were assumed, not given: {amounts}.")
+    return found
