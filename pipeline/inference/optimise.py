@@ -5,6 +5,7 @@ makes ill-conditioned likelihoods converge in tens of steps. As in NL2SOL, a sec
 that matrix is used whenever it predicted the last step better.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,6 +13,8 @@ import numpy as np
 
 from pipeline.errors import ConvergenceError, NonFiniteError, NumericalError
 from pipeline.inference.parameters import ParameterSpace
+
+CLEARLY_HIGHER = 1.0
 
 
 @dataclass(frozen=True)
@@ -90,15 +93,13 @@ def climb(
         if stalled:
             break
         curvature = here.information + correction if corrected else here.information
-        step = _bounded_step(
-            curvature + np.diag(damping * metric), here.gradient, point, space, moving
-        )
-        trial = None if step is None else space.admit(point + step)
-        there = None if trial is None else _evaluate(objective, trial)
-        if step is None or trial is None or there is None:
+        damped = np.diag(damping * metric)
+        step = _bounded_step(curvature + damped, here.gradient, point, space, moving)
+        there = None if step is None else _evaluate(objective, space.admit(point + step))
+        if step is None or there is None:
             damping *= 4
             continue
-        gain = there.value - here.value
+        trial, gain = space.admit(point + step), there.value - here.value
         plain = float(here.gradient @ step - 0.5 * step @ here.information @ step)
         with_correction = plain - 0.5 * float(step @ correction @ step)
         promised = with_correction if corrected else plain
@@ -112,8 +113,9 @@ def climb(
         point, here = trial, there
     steepest = space.names[int(np.argmax(np.abs(here.gradient) * moving / np.sqrt(metric)))]
     raise ConvergenceError(
-        f"The fit did not converge in {iteration + 1} steps: another promises {residual:.2g}, "
-        f"mostly in {steepest}. Fix weakly identified parameters under [estimate.fixed]."
+        f"The fit did not converge in {iteration + 1} steps: it reached {here.value:.3f}, and "
+        f"another promises {residual:.2g}, mostly in {steepest}. Fix weakly identified parameters "
+        "under [estimate.fixed]."
     )
 
 
@@ -128,10 +130,18 @@ def try_climb(
 
 
 def best_climb(climbs: list[Climb | str]) -> Climb:
+    """The highest end. It is an error if a start that failed to converge got clearly higher."""
     finished = [found for found in climbs if isinstance(found, Climb)]
     if not finished:
         raise ConvergenceError(f"None of the {len(climbs)} starts converged. {climbs[0]}")
-    return max(finished, key=lambda found: found.value)
+    best = max(finished, key=lambda found: found.value)
+    for failure in (found for found in climbs if isinstance(found, str)):
+        reached = re.search(r"it reached (\S+),", failure)
+        if reached and float(reached[1]) > best.value + CLEARLY_HIGHER:
+            raise ConvergenceError(
+                f"The best converged start, at {best.value:.3f}, is not the optimum. {failure}"
+            )
+    return best
 
 
 def _evaluate(objective: Objective, point: np.ndarray) -> Evaluation | None:

@@ -61,7 +61,7 @@ class Fit:
 
     def warnings(self) -> list[str]:
         kinds = {
-            UNIDENTIFIED: "Not identified by these data (fix them under [estimate.fixed])",
+            UNIDENTIFIED: "Not identified by these data",
             WEAK: "Weakly identified",
             AT_BOUND: "At a bound",
         }

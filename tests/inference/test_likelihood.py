@@ -7,7 +7,14 @@ from pipeline.errors import ConvergenceError, SettingsError
 from pipeline.inference.covariance import clustered_scores, draw_parameters
 from pipeline.inference.likelihood import finish_fit, maximise
 from pipeline.inference.montecarlo import Replication, summarise
-from pipeline.inference.optimise import climb, from_residuals, from_scores
+from pipeline.inference.optimise import (
+    Climb,
+    best_climb,
+    climb,
+    from_residuals,
+    from_scores,
+    try_climb,
+)
 from pipeline.inference.parameters import Parameter, ParameterSpace
 from pipeline.inference.results import AT_BOUND, UNIDENTIFIED, WEAK
 
@@ -80,6 +87,13 @@ def test_a_curved_valley_is_climbed_and_a_cap_is_an_error():
     assert climb(rosenbrock, space, np.array([-1.2, 1])).point == pytest.approx([1, 1], abs=1e-3)
     with pytest.raises(ConvergenceError, match="did not converge in 3 steps"):
         climb(rosenbrock, space, np.array([-1.2, 1]), max_iterations=3)
+
+
+def test_a_lower_optimum_is_not_reported_while_an_unfinished_start_stands_higher():
+    stopped = try_climb(logit(X), SPACE, np.zeros(3), max_iterations=2)
+    assert best_climb([stopped, Climb(np.zeros(3), 0.0, 0.0, 1)]).value == 0
+    with pytest.raises(ConvergenceError, match="is not the optimum"):
+        best_climb([stopped, Climb(np.zeros(3), -900.0, 0.0, 1)])
 
 
 def test_draws_have_the_covariance_even_when_it_is_singular():
