@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
+
+# The unit of money on a vertical axis. The papers' is the dollar; a user's is unknown.
+CURRENCY = "Currency"
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +100,18 @@ class Report:
     findings: Sequence[str]
     sections: Mapping[str, Sequence[Table | Figure]]
     notices: Sequence[str] = ()
+
+
+def in_currency(report: Report, currency: str) -> Report:
+    """The report with `CURRENCY` on its vertical axes replaced by a currency's name."""
+
+    def named(exhibit: Table | Figure) -> Table | Figure:
+        if isinstance(exhibit, Table):
+            return exhibit
+        panels = [replace(p, y_label=p.y_label.replace(CURRENCY, currency)) for p in exhibit.panels]
+        return replace(exhibit, panels=panels)
+
+    return replace(report, sections={k: list(map(named, v)) for k, v in report.sections.items()})
 
 
 def file_stems(exhibits: Sequence[Table | Figure]) -> list[str]:

@@ -30,7 +30,7 @@ def render_figure(figure: Figure) -> dict[str, bytes]:
     from matplotlib.figure import Figure as Canvas
 
     rows, columns = figure.shape
-    size = ((6.0, 8.4, 10.2)[columns - 1], 3.3 * rows)
+    size = ((6.0, 8.4, 10.2)[columns - 1], 3.6 * rows)
     files = {}
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -79,7 +79,16 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
             axes, np.concatenate([np.asarray(mark.x) for mark in panel.marks] or [np.empty(0)])
         )
     if legend:
-        axes.legend(*zip(*legend, strict=True), ncols=1 + (len(legend) > 5))
+        # Below the axes, where it can never hide the data.
+        longest = max(len(label) for _, label in legend)
+        below = axes.xaxis.get_tightbbox().transformed(axes.transAxes.inverted()).y0
+        axes.legend(
+            *zip(*legend, strict=True),
+            ncols=int(np.clip(50 // (longest + 5), 1, 4)),
+            loc="upper center",
+            bbox_to_anchor=(0.5, 1.12 * below),
+            columnspacing=1.2,
+        )
 
 
 def _draw_line(axes: Any, line: Line, slot: int) -> Any:

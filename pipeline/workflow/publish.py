@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.reporting.exhibits import Figure, Report, Table, file_stems
+from pipeline.reporting.exhibits import Figure, Report, Table, file_stems, in_currency
 from pipeline.reporting.figures import render_figure
 from pipeline.reporting.page import render_report
 from pipeline.reporting.scorecard import Values, build_scorecard, headline, scorecard_table
@@ -13,7 +13,7 @@ from pipeline.reporting.tables import table_view, to_csv, to_latex
 from pipeline.workflow.context import Context
 
 
-def publish(context: Context[Any], report: Report, values: Mapping[str, Values] | None) -> None:
+def publish(context: Context[Any], report: Report, values: Mapping[Any, Values] | None) -> None:
     """Write the report. `values` holds our figures by parameter set; `None` on users' data."""
     study = context.run.study
     overview: dict[str, Any] = {
@@ -24,7 +24,7 @@ def publish(context: Context[Any], report: Report, values: Mapping[str, Values] 
         "params": context.params,
         "findings": report.findings,
     }
-    sections = dict(report.sections)
+    sections = dict((in_currency(report, "Dollars") if context.simulated else report).sections)
     if values is not None:
         printed = pd.read_csv(context.spec_path("published.csv"), dtype=str, keep_default_na=False)
         scorecard = build_scorecard(printed, values["published"], values["estimated"])
