@@ -26,17 +26,23 @@ def slope_matrix(knots: np.ndarray) -> np.ndarray:
     return CubicSpline(knots, np.eye(len(knots)))(knots, 1)
 
 
+def forward_slope_matrix(knots: np.ndarray) -> np.ndarray:
+    """Slopes by forward differences: less accurate, but stable for a state that only rises."""
+    slopes = np.diff(np.eye(len(knots)), axis=0) / np.diff(knots)[:, None]
+    return np.vstack([slopes, slopes[-1]])
+
+
 def fit_surfaces(
     values: np.ndarray, row_slopes: np.ndarray, column_slopes: np.ndarray
 ) -> np.ndarray:
-    """Bicubic splines through `values[surface, i, j]`, in Hermite form, given each `slope_matrix`."""
+    """Bicubic splines through `values[surface, i, j]`, given each `slope_matrix`."""
     across = row_slopes @ values
     return np.stack([values, across, values @ column_slopes.T, across @ column_slopes.T], axis=-1)
 
 
 @njit(cache=True, nogil=True, inline="always")
 def locate(knots: np.ndarray, axis: int, x: float) -> tuple:
-    """The cell of `x` among `knots[axis]`, and the four Hermite weights there for a value and for a slope."""
+    """The cell of `x` among `knots[axis]`, and its Hermite weights for a value and a slope."""
     cell, last = 0, knots.shape[1] - 2
     while cell < last:
         middle = (cell + last + 1) // 2

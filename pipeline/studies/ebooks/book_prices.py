@@ -17,7 +17,7 @@ def complete_prices(
     seller: str,
     cleaning: Cleaning,
 ) -> pd.DataFrame:
-    """The `given` price, else the unweighted mean paid, else the nearest period's, else other genres'.
+    """The `given` price, else the mean paid, else the nearest period's, else other genres'.
 
     Only the seller has e-books, so a line of unknown format from another retailer is in print.
     """

@@ -92,7 +92,8 @@ def _people(
         )
     elif people[list(DEMOGRAPHICS.values())].isna().all(axis=None):
         problems.note(
-            "There are no demographics. Add demographics<year> files, or use the flat export that has them."
+            "There are no demographics. Add demographics<year> files, or use the flat export that "
+            "has them."
         )
     people = people[["machine_id", "year", *DEMOGRAPHICS.values(), *PROVENANCE]].drop_duplicates(
         ["machine_id", "year", *DEMOGRAPHICS.values()]
@@ -176,13 +177,10 @@ def _books(
         books.index,
         dtype="str",
     )
-    printed = np.where(books["year"] >= settings.first_format_year, "print", None)
+    known = (books["kind"] == "ebook") | (books["year"] >= settings.first_format_year)
     books = books.assign(
         retailer=retailer.where(domain.notna()),
-        format=pd.array(
-            np.where(books["kind"] == "ebook", np.array("ebook", dtype=object), printed),
-            dtype="str",
-        ),
+        format=books["kind"].replace("book", "print").astype("str").where(known),
         genre="all",
     )
     if "genres" in raw:

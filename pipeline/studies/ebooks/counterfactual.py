@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pipeline.errors import ConvergenceError
 from pipeline.studies.ebooks.demand.implied import scaled, shifted, typical_owner, typical_readers
 from pipeline.studies.ebooks.demand.solution import Demand
 from pipeline.studies.ebooks.fitted import read_baseline, read_demand, write_solutions
 from pipeline.studies.ebooks.inputs import read_market
 from pipeline.studies.ebooks.model import TYPES, Market
-from pipeline.studies.ebooks.settings import Scenario, Settings
+from pipeline.studies.ebooks.settings import BUILT_IN_SCENARIOS, Scenario, Settings
 from pipeline.studies.ebooks.supply.accounts import MECHANISMS, Accounts, account_for, five_effects
 from pipeline.studies.ebooks.supply.problem import REGIMES, Problem, pose
-from pipeline.studies.ebooks.supply.scenarios import Solution, Task, solve_scenario
+from pipeline.studies.ebooks.supply.scenarios import Solution, Task, try_scenario
 from pipeline.studies.ebooks.supply.terms import Baseline
 from pipeline.workflow.context import Context
 from pipeline.workflow.run import Params
@@ -32,11 +33,16 @@ def run(context: Context[Settings]) -> None:
             for name in REGIMES
         }
         tasks = _further_scenarios(context, demand, baseline, problem, solutions)
-        solutions |= zip(
-            tasks,
-            context.map(solve_scenario, tasks.values(), "scenarios", threads=True),
-            strict=True,
-        )
+        found = context.map(try_scenario, tasks.values(), "scenarios", threads=True)
+        for name, solution in zip(tasks, found, strict=True):
+            if not isinstance(solution, str):
+                solutions[name] = solution
+            elif name in BUILT_IN_SCENARIOS:  # nobody asked for it, so the rest still stands
+                context.say(
+                    f"The {name} scenario is left out at the {params} parameters. {solution}"
+                )
+            else:
+                raise ConvergenceError(f"Scenario '{name}': {solution}")
         accounts = {
             name: account_for(tasks[name].problem if name in tasks else problem, solution.prices)
             for name, solution in solutions.items()
@@ -113,6 +119,9 @@ def _summary(market: Market, name: str, accounts: Accounts) -> dict[str, float |
         "book_profit": accounts.present_value(accounts.per_household("profit"), periods),
         "publishers_revenue": accounts.present_value(accounts.per_household("publishers"), periods),
         "lifetime_profit": accounts.profit(),
+        "lifetime_unbooked_upgrade_profit": accounts.present_value(
+            accounts.unbooked_upgrades * accounts.markup[:, None]
+        ),
         "lifetime_publishers_revenue": accounts.present_value(accounts.per_household("publishers")),
     }
     for index, kind in enumerate(TYPES):
@@ -141,7 +150,7 @@ def _decomposition(market: Market, accounts: Mapping[str, Accounts]) -> list[dic
 
 
 def _write_demand_experiments(context: Context[Settings], demand: Demand, params: Params) -> None:
-    """Table 5, also at twice the book price coefficient, and Table 2's sweep of that coefficient."""
+    """Table 5, also at twice the book price coefficient, and Table 2's sweep of it."""
     readers = [
         {"book_price_factor": factor, "type": kind, "measure": measure, "value": value}
         for factor in (1, 2)
@@ -149,8 +158,7 @@ def _write_demand_experiments(context: Context[Settings], demand: Demand, params
         for measure, value in measures.items()
     ]
     # The paper's steps of 0.005 on its own scale, and 3% of the coefficient on any other.
-    step = 0.03 * demand.book_price.min()
-    step = min(0.005, 10 * step) if context.simulated else step
+    step = 0.005 if context.simulated else 0.03 * demand.book_price.min()
     sweep = [
         {"steps": steps, "book_price.base": moved.value("book_price.base"), **typical_owner(moved)}
         for steps in range(-2, 3)

@@ -3,10 +3,11 @@
 from functools import partial
 
 from pipeline.errors import SettingsError
-from pipeline.inference.optimise import try_climb
-from pipeline.studies.ebooks.demand.estimator import build_criterion, finish
+from pipeline.inference.optimise import best_climb, try_climb
+from pipeline.studies.ebooks.demand.criterion import build_criterion
+from pipeline.studies.ebooks.demand.estimator import data_starts, finish
 from pipeline.studies.ebooks.demand.panel import Panel
-from pipeline.studies.ebooks.demand.starts import choose_segments, starting_points
+from pipeline.studies.ebooks.demand.starts import choose_segments
 from pipeline.studies.ebooks.inputs import read_market, read_panel
 from pipeline.studies.ebooks.model import Model
 from pipeline.studies.ebooks.settings import Settings
@@ -23,7 +24,7 @@ def run(context: Context[Settings]) -> None:
     segments = _avid_segments(context, panel, market.genres)
     model = Model(market, segments, **context.settings.model.specification())
     criterion = build_criterion(model, panel, settings)
-    starts = starting_points(model, panel, criterion.space, settings.starts, context.rng())
+    starts = data_starts(criterion, panel, settings.starts, context.rng())
     climbs = context.map(
         partial(try_climb, criterion, criterion.space), starts, "starts", threads=True
     )
@@ -42,6 +43,9 @@ def run(context: Context[Settings]) -> None:
         f"Log-likelihood {fit.value:,.1f}, with {fit.free_parameters} parameters and "
         f"{fit.observations:,} household-periods. Avid segments: {likes}."
     )
+    if settings.aggregates == "exact":
+        loss = best_climb(climbs).value - fit.value
+        context.say(f"Meeting the aggregates exactly costs {loss:,.1f} in log-likelihood.")
     write_fit(context, fit)
 
 
@@ -65,6 +69,7 @@ def _avid_segments(
         )
     if len({*segments, ()}) <= len(segments):
         raise SettingsError(
-            "Setting estimate.segments: each avid segment must like its own, non-empty set of genres."
+            "Setting estimate.segments: each avid segment must like its own, non-empty set of "
+            "genres."
         )
     return segments

@@ -1,4 +1,4 @@
-"""What the stages after `estimate` share: demand at either parameter set, and the seller's terms."""
+"""What the stages after `estimate` share: demand at either parameter set, and the terms."""
 
 from collections.abc import Mapping
 from typing import Any

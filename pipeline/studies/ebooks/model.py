@@ -120,7 +120,7 @@ def parameter_names(model: Model) -> tuple[str, ...]:
     ]
     kinds = TYPES if model.avid_segments else TYPES[1:]
     liked = [
-        genre for genre, high in zip(market.genres, model.likes.any(axis=0), strict=True) if high
+        genre for genre, high in zip(market.genres, model.likes.max(axis=0), strict=True) if high
     ]
 
     def each(prefix: str, labels: Iterable[Any]) -> list[str]:

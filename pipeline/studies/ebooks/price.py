@@ -1,6 +1,7 @@
 """Stage: the seller's equilibrium prices under static, device-only and joint pricing."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from pipeline.studies.ebooks.fitted import read_baseline, read_demand, write_solutions
 from pipeline.studies.ebooks.inputs import read_market
 from pipeline.studies.ebooks.model import Market
-from pipeline.studies.ebooks.settings import Settings
+from pipeline.studies.ebooks.settings import Economics, Settings
 from pipeline.studies.ebooks.supply.equilibrium import Equilibrium
 from pipeline.studies.ebooks.supply.problem import REGIMES, pose
 from pipeline.studies.ebooks.supply.scenarios import Solution, Task, solve_scenario
@@ -59,14 +60,18 @@ def _settle_amounts(context: Context[Settings], market: Market) -> dict[str, flo
         target = printed["first_ebook_price"] if target == "auto" else target
         for name in assumed_wholesale(market):
             amounts[name], sources[name] = float(printed[name]), "published"
-    for name in amounts:
-        if getattr(settings, name) != "auto":
-            amounts[name], sources[name] = getattr(settings, name), "settings"
-    if settings.spillover == "auto" and target != "auto":
+    given = {name: getattr(settings, name) for name in amounts if getattr(settings, name) != "auto"}
+    if "spillover" not in given and target != "auto":
+        baseline = read_baseline(context, market, amounts)
+        if context.simulated:
+            # In the paper's own game, or the spillover would offset any change of cost.
+            baseline = replace(baseline, settings=Economics(**printed["game"]))
         demand = read_demand(context, market, "published" if context.simulated else context.params)
-        problem = pose(demand, read_baseline(context, market, amounts).terms())
-        amounts["spillover"] = calibrate_spillover(problem, target, settings.grid)
+        amounts["spillover"] = calibrate_spillover(
+            pose(demand, baseline.terms()), target, settings.grid
+        )
         sources["spillover"] = "calibrated"
+    amounts, sources = amounts | given, sources | dict.fromkeys(given, "settings")
     context.write(
         "assumptions", [{"name": n, "value": v, "source": sources[n]} for n, v in amounts.items()]
     )

@@ -109,7 +109,8 @@ def _refit(context: Context[Settings], demand: Demand) -> None:
     ranked = [row for row in rows if row["specification"] not in variants and not row["note"]]
     if ranked:
         context.say(
-            f"BIC prefers {min(ranked, key=lambda row: row['bic'])['segments']} of up to {counts[-1]} segments."
+            f"BIC prefers {min(ranked, key=lambda row: row['bic'])['segments']} of up to "
+            f"{counts[-1]} segments."
         )
 
 
@@ -195,7 +196,8 @@ def _bands(context: Context[Settings], demand: Demand, baseline: Baseline) -> No
     context.record(draws=settings.draws, failed_draws=failures)
     if len(solved) < max(2, settings.draws / 2):
         context.say(
-            f"No bands: only {len(solved)} of {settings.draws} draws gave an equilibrium. {''.join(failures[:1])}"
+            f"No bands: only {len(solved)} of {settings.draws} draws gave an equilibrium. "
+            f"{''.join(failures[:1])}"
         )
         return
     prices, profits = (np.array(part) for part in zip(*solved, strict=True))
@@ -226,6 +228,6 @@ def _bands(context: Context[Settings], demand: Demand, baseline: Baseline) -> No
     ]
     context.write("gain_bands", gains)
     context.say(
-        f"Joint over device-only pricing gains {gains[-1]['low']:.3g} to {gains[-1]['high']:.3g} a household "
-        f"for life (90% band; {len(solved)} draws, {len(failures)} failed)."
+        f"Joint over device-only pricing gains {gains[-1]['low']:.3g} to {gains[-1]['high']:.3g} a "
+        f"household for life (90% band; {len(solved)} draws, {len(failures)} failed)."
     )

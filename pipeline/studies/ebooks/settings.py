@@ -89,7 +89,7 @@ class Economics(Section):
     upgrades: Literal["option", "fixed", "uplift", "none"] | None = None
     upgrade_revenue: bool | None = None
     beliefs_follow_deviations: bool | None = None
-    horizon: Annotated[int, Field(ge=0, le=5000)] | None = None
+    horizon: Auto | Annotated[int, Field(ge=0, le=5000)] | None = None
 
     def overlaid(self, changes: "Economics") -> Self:
         given = {name: getattr(changes, name) for name in Economics.model_fields}

@@ -74,7 +74,8 @@ def run(context: Context[Settings]) -> None:
     )
     context.write("truth", {"parameter": list(model.names), "value": truth})
     context.say(
-        f"{len(households):,} household-years, {len(books):,} book lines and {len(buyers):,} device purchases."
+        f"{len(households):,} household-years, {len(books):,} book lines and {len(buyers):,} "
+        "device purchases."
     )
 
 

@@ -72,8 +72,8 @@ def run(context: Context[Settings]) -> None:
     context.write("costs", market[["period", "device_cost"]])
     hidden = "; offline purchases are taken to be unrecorded" if retailers["hidden"].any() else ""
     context.say(
-        f"{len(choices):,} book choices and {households['bought_device'].sum():,} device choices in "
-        f"{len(market)} {periods.frequency(market['period'])}s.",
+        f"{len(choices):,} book choices and {households['bought_device'].sum():,} device choices "
+        f"in {len(market)} {periods.frequency(market['period'])}s.",
         f"Genres: {', '.join(genres)}. Retailers: {', '.join(retailers['retailer'])}{hidden}.",
     )
     write_cleaning(context, cleaning)

@@ -80,7 +80,7 @@ def solve_adoption(
     discount: float,
     initial_owners: np.ndarray,
 ) -> Adoption:
-    """`flow[household, period, holding]` is the utility over a non-owner's; alpha is by household."""
+    """`flow[household, period, holding]` is the utility over a non-owner's."""
     periods = len(prices)
     value, residual = _last_value(flow[:, -1], price_weight, beliefs, discount)
     advantage = np.empty_like(flow)
@@ -118,7 +118,7 @@ def _last_value(
     """The stationary value `[household, node, holding]` from the last period on (Eq. 7)."""
     households, holdings, width = flow.shape
     nodes = beliefs.nodes[-1]
-    utility = np.empty((households, 2, len(nodes), holdings, width))
+    utility: np.ndarray = np.empty((households, 2, len(nodes), holdings, width))
     utility[:, 0] = flow[:, None]
     utility[:, 1] = (flow[:, None, -1] - nodes[:, None] * price_weight[:, None])[:, :, None]
     utility = utility.reshape(households, 2, -1, width)

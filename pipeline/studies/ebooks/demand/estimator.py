@@ -1,102 +1,55 @@
-"""Nested fixed point maximum likelihood with aggregate moments (Section 5.1)."""
+"""Nested fixed point maximum likelihood (Section 5.3)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from pipeline.errors import ConvergenceError, InputError, NumericalError
+from pipeline.errors import InputError, NumericalError
 from pipeline.inference.likelihood import finish_fit
 from pipeline.inference.optimise import (
     Climb,
-    Evaluation,
     best_climb,
-    climb,
-    from_residuals,
-    from_scores,
     try_climb,
 )
-from pipeline.inference.parameters import ParameterSpace
 from pipeline.inference.results import AT_BOUND, Fit
-from pipeline.studies.ebooks.demand.likelihood import Aggregates, aggregate_residuals, cell_scores
-from pipeline.studies.ebooks.demand.panel import Cells, Panel, collapse
+from pipeline.studies.ebooks.demand.constraints import impose_aggregates
+from pipeline.studies.ebooks.demand.criterion import Criterion, build_criterion
+from pipeline.studies.ebooks.demand.panel import Panel
 from pipeline.studies.ebooks.demand.solution import Demand
-from pipeline.studies.ebooks.demand.starts import parameter_space, starting_points
+from pipeline.studies.ebooks.demand.starts import (
+    match_device_sales,
+    starting_points,
+)
 from pipeline.studies.ebooks.model import Model
 from pipeline.studies.ebooks.settings import EstimateSettings
-from pipeline.tables.limits import check_size
 
-# Price coefficients stay above this share of their scale in every income group.
-PRICE_FLOOR = 0.02
 # A segment of fewer households than this is at the boundary for the purposes of inference.
 SMALLEST_SEGMENT = 30
-MAX_DERIVATIVES = 300_000_000
 
 
-@dataclass(frozen=True)
-class Criterion:
-    """The log-likelihood, less half the squared aggregate residuals.
+def data_starts(
+    criterion: Criterion, panel: Panel, count: int, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """Starts from the data. The first has its tastes fitted with adoption cut loose from books.
 
-    `stiffness` and `offset` turn those moments into equality constraints by the method of
-    multipliers.
+    Patient households make adoption very sensitive to tastes, so with short periods a start whose
+    tastes are far off can slide to where nobody adopts.
     """
-
-    model: Model
-    space: ParameterSpace
-    cells: Cells
-    aggregates: Aggregates
-    observations: int
-    stiffness: float = 1.0
-    offset: np.ndarray | float = 0.0
-
-    def __call__(self, parameters: np.ndarray) -> Evaluation:
-        demand = Demand(self.model, parameters)
-        moments = aggregate_residuals(demand, self.aggregates)
-        moments[:, 0] += self.offset
-        residuals = np.vstack([np.sqrt(self.stiffness) * moments, *self.floors(demand).values()])
-        micro = from_scores(*cell_scores(demand, self.cells), self.cells.counts)
-        return micro + from_residuals(residuals[:, 0], residuals[:, 1:])
-
-    def floors(self, demand: Demand) -> dict[str, np.ndarray]:
-        """Steep penalties, as jets, on price coefficients below the floor; no box can say this."""
-        penalties = {}
-        for family in ("book_price", "device_price"):
-            index = self.model.names.index(f"{family}.base")
-            shortfall = demand.jet(getattr(self.model.design, family)) / (
-                PRICE_FLOOR * self.space.scale[index]
-            )
-            shortfall[:, 0] -= 1
-            penalties[family] = 30 * shortfall[(shortfall[:, 0] < 0) & self.space.free[index]]
-        return penalties
-
-    def score_covariance(self, parameters: np.ndarray) -> np.ndarray:
-        """Clustered by household, plus what the aggregates' sampling errors add."""
-        demand, cells = Demand(self.model, parameters), self.cells
-        scores = cell_scores(demand, cells)[1]
-        members = sparse.csr_array((np.ones(len(cells.of_row)), (cells.household, cells.of_row)))
-        slopes = self.stiffness * aggregate_residuals(demand, self.aggregates)[:, 1:]
-        return scores.T @ ((members.T @ members) @ scores) + slopes.T @ slopes
-
-
-def build_criterion(model: Model, panel: Panel, settings: EstimateSettings) -> Criterion:
-    cells = collapse(panel, settings.linked)
-    holdings = len(model.market.periods) + 1 if model.quality_in_books else 2
-    check_size(
-        "The number of derivatives in one likelihood evaluation",
-        (len(cells.cells) + 2 * holdings * len(cells.records)) * len(model.names),
-        MAX_DERIVATIVES,
-        "Merge genres, retailers or demographic groups, or use longer periods.",
-    )
-    used = np.nan if settings.aggregates == "none" else 1.0
-    aggregates = Aggregates(
-        used * panel.penetration,
-        used * panel.offline_sales,
-        settings.survey_size,
-        settings.offline_error,
-    )
-    space = parameter_space(model, panel, settings.initial_owners).fixing(settings.fixed)
-    return Criterion(model, space, cells, aggregates, len(panel.period))
+    model, space = criterion.model, criterion.space
+    starts = starting_points(model, panel, space, count, rng)
+    first = space.named(starts[0])
+    loose = space.fixing({"book_weight": 0.0, "device_price.base": first["device_price.base"]})
+    begin = match_device_sales(model, panel, loose, loose.admit(starts[0]))
+    found = try_climb(criterion, loose, begin, tolerance=1.0)
+    if isinstance(found, Climb):
+        tastes = {
+            name: value
+            for name, value in space.named(found.point).items()
+            if "taste" in name or name.startswith(("book_price", "retailer", "segment"))
+        }
+        starts[0] = match_device_sales(model, panel, space, space.vector(first | tastes))
+    return starts
 
 
 def fit_model(
@@ -106,10 +59,10 @@ def fit_model(
     rng: np.random.Generator,
     near: Mapping[str, float] | None = None,
 ) -> Fit:
-    """Estimate in one process: from the data's starts, or from earlier estimates `near` the answer."""
+    """Estimate in one process, from the data's starts or from the earlier estimates `near`."""
     criterion = build_criterion(model, panel, settings)
     if near is None:
-        starts = starting_points(model, panel, criterion.space, settings.starts, rng)
+        starts = data_starts(criterion, panel, settings.starts, rng)
     else:
         starts = [np.array([near.get(name, 0.0) for name in model.names])]
     climbs = [try_climb(criterion, criterion.space, start) for start in starts]
@@ -135,7 +88,7 @@ def try_fit(
 def finish(criterion: Criterion, climbs: list[Climb | str], exact: bool = False) -> Fit:
     """The fit at the best climb; with `exact`, at the constrained optimum reached from it."""
     if exact:
-        criterion, constrained = _impose_aggregates(criterion, best_climb(climbs))
+        criterion, constrained = impose_aggregates(criterion, best_climb(climbs))
         climbs = [constrained]
     repeated = len(criterion.cells.household) > criterion.cells.household.max() + 1
     fit = finish_fit(
@@ -162,26 +115,3 @@ def finish(criterion: Criterion, climbs: list[Climb | str], exact: bool = False)
                 np.nan,
             )
     return replace(fit, notes=tuple(notes), std_error=errors)
-
-
-def _impose_aggregates(criterion: Criterion, found: Climb) -> tuple[Criterion, Climb]:
-    worst = np.inf
-    for step in range(20):
-        stiffness = min(10.0 ** (1 + step / 2), 1e5)
-        criterion = replace(
-            criterion,
-            stiffness=stiffness,
-            offset=criterion.offset * criterion.stiffness / stiffness,
-        )
-        found = climb(criterion, criterion.space, found.point, tolerance=1e-5)
-        residuals = aggregate_residuals(Demand(criterion.model, found.point), criterion.aggregates)[
-            :, 0
-        ]
-        worst = np.abs(residuals).max(initial=0)
-        if worst < 1e-3 and stiffness >= 1e3:
-            return criterion, found
-        criterion = replace(criterion, offset=criterion.offset + residuals)
-    raise ConvergenceError(
-        f"The model cannot meet the aggregates exactly: one is still {worst:.2g} standard errors "
-        'off. Use estimate.aggregates = "weighted".'
-    )

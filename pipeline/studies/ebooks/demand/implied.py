@@ -1,4 +1,4 @@
-"""What the demand model implies: diffusion, elasticities and reading by type (Tables 2, 3 and 5)."""
+"""What demand implies: diffusion, elasticities and reading by type (Tables 2, 3 and 5)."""
 
 from dataclasses import dataclass, replace
 
@@ -41,8 +41,8 @@ def diffusion(demand: Demand) -> Diffusion:
 def typical_readers(demand: Demand) -> dict[str, dict[str, float]]:
     """Table 5 by type, for the median age and income.
 
-    Reading is in the middle period at mean prices. The device's elasticities are of penetration in
-    the last period, to a lasting and foreseen change in a price.
+    Books are at their mean prices, and reading is in the middle period. The device's elasticities
+    are of final penetration, to a lasting and foreseen change in a price.
     """
     market = demand.model.market
     model = demand.model.facing(
@@ -68,9 +68,8 @@ def typical_readers(demand: Demand) -> dict[str, dict[str, float]]:
         )
 
     def owners(device: float = 1.0, ebook: float = 1.0) -> np.ndarray:
-        moved = model.facing(
-            device_price=device * market.device_price, ebook_price=ebook * market.ebook_price
-        )
+        prices = flat | {"ebook_price": ebook * flat["ebook_price"]}
+        moved = model.facing(device_price=device * market.device_price, **prices)
         return weights @ (1 - Demand(moved, demand.parameters).adoption.kept[0, :, -1, 0, 0])
 
     def elasticity(higher: np.ndarray, lower: np.ndarray) -> np.ndarray:

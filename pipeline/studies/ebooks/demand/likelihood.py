@@ -1,4 +1,4 @@
-"""The likelihood of the micro data (Eqs. 12 and 13) and the aggregate moments, with exact scores."""
+"""The likelihood of the micro data (Eqs. 12 and 13) and the aggregate moments, with scores."""
 
 from dataclasses import dataclass
 

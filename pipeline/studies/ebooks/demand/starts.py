@@ -128,14 +128,14 @@ def starting_points(
             f"segment_share.{k}": max(share, 1e-3)
             for k, share in enumerate(sketch.shares[:-1] * 0.9, 1)
         }
-        starts.append(_match_device_sales(model, panel, space, space.admit(space.vector(values))))
+        starts.append(match_device_sales(model, panel, space, space.admit(space.vector(values))))
     return starts
 
 
-def _match_device_sales(
+def match_device_sales(
     model: Model, panel: Panel, space: ParameterSpace, start: np.ndarray
 ) -> np.ndarray:
-    """Set each type's quality so that, were nothing to change, it would buy at the observed rate."""
+    """Set each type's quality so that, in a steady market, it would buy at the observed rate."""
     demand, discount = Demand(model, start), model.discount
     odds = logit((panel.bought_device.sum() + 1) / (len(panel.period) + 2))
     cost = (model.design.device_price @ start).mean() * model.market.device_price.mean()

@@ -23,7 +23,8 @@ class Accounts:
     """Undiscounted flows by period and type, per household of that type.
 
     `consumer_surplus` is what the device adds to utility, shocks included, over the device's price
-    coefficient. `book_surplus` is Eq. 4 in currency. `curves` holds `Problem.curves` on the path.
+    coefficient. `unbooked_upgrades` are those that owners enjoy and Eq. 9 leaves out of profit.
+    `curves` holds `Problem.curves` on the path.
     """
 
     prices: np.ndarray
@@ -32,6 +33,7 @@ class Accounts:
     mass: np.ndarray
     owners: np.ndarray
     sales: np.ndarray
+    unbooked_upgrades: np.ndarray
     consumer_surplus: np.ndarray
     curves: dict[str, np.ndarray]
 
@@ -66,13 +68,15 @@ def account_for(problem: Problem, prices: np.ndarray) -> Accounts:
         + before * upgrade
         + (1 - before) * (entr(buys) + entr(1 - buys) - buys * paying)
     )
+    upgrades = before * expit(-paying)
     return Accounts(
         prices=prices,
         markup=prices[:, 0] - held(terms.device_cost, length),
         weights=readers.discount ** np.arange(length),
         mass=readers.mass,
         owners=after,
-        sales=after - before + terms.upgrade_revenue * before * expit(-paying),
+        sales=after - before + terms.upgrade_revenue * upgrades,
+        unbooked_upgrades=(terms.upgrades == "option" and not terms.upgrade_revenue) * upgrades,
         consumer_surplus=utility / readers.price_weight,
         curves=curves,
     )

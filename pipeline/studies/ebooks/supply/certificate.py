@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.interpolate import CubicSpline, NdBSpline, make_interp_spline
+from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.special import expit
 
 from pipeline.errors import ConvergenceError
@@ -71,12 +71,17 @@ def certify(problem: Problem, regime: str, equilibrium: Equilibrium) -> Certific
         (found for case in cases for found in deviations(problem, regime, equilibrium, *case)),
         key=lambda found: found.relative_gain,
     )
-    change, note = np.full(2, np.nan), ""
+    change = np.full(2, np.nan)
+    notes = (
+        ["splines oscillated, so slopes are forward differences"]
+        if equilibrium.forward_slopes
+        else []
+    )
     try:
         finer = solve_equilibrium(problem, regime, points + points // 2, periods)
         change = np.abs(finer.prices - equilibrium.prices[:periods]).max(axis=0)
     except ConvergenceError:
-        note = "no equilibrium was found on the finer grid"
+        notes.append("no equilibrium was found on the finer grid")
     exact = PathValue(problem)(equilibrium.prices)
     return Certificate(
         equilibrium.residual,
@@ -87,7 +92,7 @@ def certify(problem: Problem, regime: str, equilibrium: Equilibrium) -> Certific
         float(np.abs(exact.owners - equilibrium.owners)[: periods + 1].max()),
         abs(exact.value - equilibrium.value) / max(abs(exact.value), 1e-12),
         binding_bounds(problem, equilibrium.prices),
-        note,
+        "; ".join(notes),
     )
 
 
@@ -157,13 +162,20 @@ class PeriodGame:
         self, problem: Problem, equilibrium: Equilibrium, period: int, state: np.ndarray
     ) -> None:
         self.problem, self.period, self.state = problem, period, state
-        across = make_interp_spline(equilibrium.knots[1], equilibrium.ahead(period).T)
-        both = make_interp_spline(equilibrium.knots[0], across.c.swapaxes(0, 1))
-        self.future = NdBSpline((both.t, across.t), both.c, 3)
+        self.ahead = equilibrium.ahead(period)
+        self.weights = [
+            CubicHermiteSpline(knots, np.eye(len(knots)), slopes)
+            for knots, slopes in zip(equilibrium.knots, equilibrium.slopes, strict=True)
+        ]
         self.flow, self.owner_profit = (
             CubicSpline(problem.readers.prices, problem.curves[name][:, period])
             for name in ("flow", "owner_profit")
         )
+
+    def future(self, owners: np.ndarray) -> np.ndarray:
+        """W and each type's U, one row a state."""
+        avid, general = (weights(owners[:, kind]) for kind, weights in enumerate(self.weights))
+        return ((avid @ self.ahead) * general).sum(axis=2).T
 
     def beliefs(
         self, prices: np.ndarray, outlook: np.ndarray | None = None
@@ -216,7 +228,8 @@ def binding_bounds(problem: Problem, prices: np.ndarray) -> str:
     # Periods that discounting has all but erased are left out.
     binds = binds[: max(problem.periods, len(prices) // 3)]
     return "; ".join(
-        f"{PRODUCTS[product]} {('floor', 'cap')[side]} of {bounds[periods[0], product, side]:.4g} in "
+        f"{PRODUCTS[product]} {('floor', 'cap')[side]} of {bounds[periods[0], product, side]:.4g} "
+        "in "
         + (
             f"period {periods[0] + 1}"
             if len(periods) == 1

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from pipeline.errors import ConvergenceError, NumericalError
 from pipeline.numerics.fixed_point import anderson
-from pipeline.numerics.splines import fit_surfaces, slope_matrix
+from pipeline.numerics.splines import fit_surfaces, forward_slope_matrix, slope_matrix
 from pipeline.studies.ebooks.supply import kernel as k
 from pipeline.studies.ebooks.supply.packing import pack
 from pipeline.studies.ebooks.supply.problem import Problem
@@ -18,6 +18,11 @@ TOLERANCE = 1e-7
 # type that adopts last, and fuller markets are priced as at its edge.
 FULLEST = 0.999
 SEARCH_EVERY = 10
+# Each round's interpolation and damping. Where adoption nearly stalls, a state's price depends on
+# the slope at that very state, and a spline's centred slopes oscillate where forward ones do not.
+ROUNDS = [(False, 1), (False, 1), (False, 0.5), (False, 0.5)] + [
+    (True, d) for d in (1, 1, 0.5, 0.5, 0.25, 0.25)
+]
 MAX_STORED_VALUES = 200_000_000
 
 
@@ -25,12 +30,14 @@ MAX_STORED_VALUES = 200_000_000
 class Equilibrium:
     """`values[t]` holds W and each type's U on the grid, and `policies[t]` both prices.
 
-    `knots` are by type. Values and policies run to the first stationary period, or to the horizon. `prices` and `owners` follow the
-    path from the initial state: `owners[t]` is each type's share before period t's sales.
+    `knots` are by type. Values and policies run to the first stationary period, or to the horizon.
+    `prices` and `owners` follow the path: `owners[t]` is each type's share before period t's sales.
     `residual` is the largest change in the values under one more sweep, W in units of its scale.
     """
 
     knots: np.ndarray
+    slopes: np.ndarray
+    forward_slopes: bool
     values: np.ndarray
     policies: np.ndarray
     prices: np.ndarray
@@ -45,7 +52,7 @@ class Equilibrium:
 def solve_equilibrium(
     problem: Problem, regime: str, points: int, length: int | None = None
 ) -> Equilibrium:
-    """Solve on a `points` by `points` grid, and follow the path for `length` periods or for life."""
+    """Solve on a square grid of `points`, and follow the path for `length` periods or for life."""
     finite = problem.terms.horizon is not None
     last = problem.lifetime if finite else problem.periods - 1
     check_size(
@@ -76,6 +83,8 @@ def solve_equilibrium(
         worth.append(play[0, k.VALUE])
     return Equilibrium(
         game.knots,
+        game.slopes,
+        game.forward_slopes,
         np.array(values),
         np.array(policies[::-1]),
         np.array(prices),
@@ -98,11 +107,15 @@ class _Game:
 
     def __init__(self, problem: Problem, regime: str, knots: np.ndarray) -> None:
         self.problem, self.regime, self.knots = problem, regime, knots
-        self.slopes = [slope_matrix(axis) for axis in knots]
+        self.interpolate(forward=False)
         self.terms, self.pieces = pack(problem, regime)
         self.states = np.stack(np.meshgrid(*knots, indexing="ij"), axis=-1).reshape(-1, 2)
         self.plays = np.zeros((len(self.states), k.PLAY))
         self.plays[:, :2] = problem.readers.typical_prices
+
+    def interpolate(self, forward: bool) -> None:
+        rule = forward_slope_matrix if forward else slope_matrix
+        self.forward_slopes, self.slopes = forward, np.array([rule(axis) for axis in self.knots])
 
     def respond(
         self, period: int, surfaces: np.ndarray, states: np.ndarray, plays: np.ndarray, search: bool
@@ -143,8 +156,10 @@ def _stationary(game: _Game) -> tuple[np.ndarray, float]:
     last, readers = game.problem.periods - 1, game.problem.readers
     scale = np.array([readers.typical_prices[0], 1, 1])[:, None, None]
     values = np.zeros((3, game.knots.shape[1], game.knots.shape[1]))
-    for damping in (1.0, 1.0, 1.0, 0.5, 0.5, 0.5, 0.25, 0.25, 0.25, 0.25):
-        for sweep in range(round(3 * SEARCH_EVERY / damping)):
+    patience = max(3 * SEARCH_EVERY, 0.9 / (1 - readers.discount))
+    for forward, damping in ROUNDS:
+        game.interpolate(forward)
+        for sweep in range(round(patience / damping)):
             values += damping * (game.sweep(last, values, sweep % SEARCH_EVERY == 0) - values)
         plays = game.plays.copy()
         try:

@@ -6,15 +6,14 @@ Nothing here uses the state grid, so it also checks the equilibrium's beliefs an
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
-from pipeline.errors import ConvergenceError
+from pipeline.numerics.box_games import maximise_in_box
 from pipeline.numerics.splines import curve_at
 from pipeline.studies.ebooks.supply import kernel as k
 from pipeline.studies.ebooks.supply.packing import pack
 from pipeline.studies.ebooks.supply.problem import Problem
 
-COMMITMENT_TOLERANCE = 1e-4
+COMMITMENT_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -55,30 +54,13 @@ def best_commitment(problem: Problem, starts: list[np.ndarray]) -> tuple[np.ndar
     lower, upper = (bounds[..., 0] / unit).ravel(), (bounds[..., 1] / unit).ravel()
     size = max(abs(value_of(starts[0]).value), 1e-3 * readers.typical_prices[0])
 
-    def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+    def payoff(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         found = value_of(scaled.reshape(-1, 2) * unit)
-        return -found.value / size, -(found.gradient * unit).ravel() / size
+        return found.value / size, (found.gradient * unit).ravel() / size
 
-    options = {"maxiter": 5000, "maxfun": 10_000, "ftol": 1e-15, "gtol": COMMITMENT_TOLERANCE / 100}
-    ends = [
-        minimize(
-            loss,
-            np.clip((start / unit).ravel(), lower, upper),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=np.column_stack([lower, upper]),
-            options=options,
-        )
-        for start in starts
-    ]
-    best = min(ends, key=lambda end: end.fun)
-    residual = float(np.abs(np.clip(best.x - best.jac, lower, upper) - best.x).max())
-    if residual > COMMITMENT_TOLERANCE * max(1.0, abs(best.fun)):
-        raise ConvergenceError(
-            f"The best path to commit to was not found: its gradient is {residual:.2g}. Narrow "
-            "price.device_bounds and price.ebook_bounds."
-        )
-    return np.clip(best.x.reshape(-1, 2) * unit, bounds[..., 0], bounds[..., 1]), residual
+    scaled_starts = [np.clip((start / unit).ravel(), lower, upper) for start in starts]
+    best = maximise_in_box(payoff, scaled_starts, lower, upper, COMMITMENT_TOLERANCE)
+    return np.clip(best.point.reshape(-1, 2) * unit, bounds[..., 0], bounds[..., 1]), best.residual
 
 
 @k.compiled

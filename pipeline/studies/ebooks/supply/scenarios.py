@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.errors import NumericalError
 from pipeline.studies.ebooks.supply.certificate import Certificate, certify, certify_commitment
 from pipeline.studies.ebooks.supply.equilibrium import Equilibrium, solve_equilibrium
-from pipeline.studies.ebooks.supply.path import best_commitment, held
+from pipeline.studies.ebooks.supply.path import PathValue, best_commitment, held
 from pipeline.studies.ebooks.supply.problem import Problem
 
 
 @dataclass(frozen=True)
 class Task:
-    """`regime` is one of `REGIMES`, or "commitment", which starts from the paths in `rivals`."""
+    """`regime` is one of `REGIMES`, or "commitment", which starts from the best of `rivals`."""
 
     problem: Problem
     regime: str
@@ -34,15 +35,24 @@ def solve_scenario(task: Task) -> Solution:
     if not np.ptp(problem.terms.bounds, axis=2).any():
         return Solution(held(problem.terms.bounds[..., 0], problem.lifetime))
     if task.regime == "commitment":
+        value_of = PathValue(problem)
+        rival = max(task.rivals, key=lambda path: value_of(path).value)
         flat = np.tile(problem.readers.typical_prices, (problem.lifetime, 1))
-        prices, residual = best_commitment(problem, [*task.rivals, flat])
+        prices, residual = best_commitment(problem, [rival, flat])
         return Solution(prices, certify_commitment(problem, prices, residual))
     equilibrium = solve_equilibrium(problem, task.regime, task.grid)
     return Solution(equilibrium.prices, certify(problem, task.regime, equilibrium), equilibrium)
 
 
+def try_scenario(task: Task) -> Solution | str:
+    try:
+        return solve_scenario(task)
+    except NumericalError as error:
+        return str(error)
+
+
 def device_strategy(markups: np.ndarray) -> str:
-    """The paper's terms (Section 7.1): a markup that falls is skimming, one that rises penetration."""
+    """As in Section 7.1, a markup that falls is skimming, and one that rises penetration."""
     return "skimming" if markups[-1] < markups[0] else "penetration"
 
 

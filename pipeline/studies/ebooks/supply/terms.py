@@ -15,6 +15,8 @@ from pipeline.studies.ebooks.supply.problem import PRODUCTS, Problem, Terms
 
 # Footnote 15: books sell at 60% of their list price and cost the retailer 50% of it.
 WHOLESALE_SHARE = 5 / 6
+# Years in the finite game that stands in where best prices jump with the state.
+LONG_HORIZON = 150
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,13 @@ class Baseline:
         )
         imposed = [getattr(scenario, f"{product}_price") for product in PRODUCTS]
         length = max(len(market.periods), len(cost), *map(np.size, imposed))
-        if chosen.horizon and chosen.horizon < length:
-            raise SettingsError(
-                f"Setting horizon = {chosen.horizon}: it must cover all {length} periods."
+        horizon = chosen.horizon
+        if horizon == "auto":
+            horizon = max(LONG_HORIZON * market.periods_per_year, length) * bool(
+                chosen.upgrade_revenue
             )
+        if horizon and horizon < length:
+            raise SettingsError(f"Setting horizon = {horizon}: it must cover all {length} periods.")
 
         dearest = (
             max(market.device_price.max(), cost.max()),
@@ -69,7 +74,7 @@ class Baseline:
             device_cost=held(cost, length),
             bounds=bounds,
             commission=scenario.commission,
-            horizon=chosen.horizon or None,
+            horizon=horizon or None,
             **amounts,  # type: ignore[arg-type]
             **chosen.model_dump(
                 include={
@@ -108,5 +113,6 @@ def calibrate_spillover(problem: Problem, first_price: float, points: int) -> fl
             break
         low, below = high, above
     raise ConvergenceError(
-        f"No spillover makes the first e-book price {first_price:.4g}. Set price.spillover to a number."
+        f"No spillover makes the first e-book price {first_price:.4g}. Set price.spillover to a "
+        "number."
     )

@@ -31,7 +31,7 @@ def specification_table(specifications: pd.DataFrame) -> Table:
     frame = specifications.drop(columns="segments").rename(
         columns=lambda name: name.replace("_", " ").replace("bic", "BIC")
     )
-    note = "A lower BIC is better. Each further segment is the one that best fits a simple mixture of counts."
+    note = "A lower BIC is better. Segments are added as they best fit a mixture of counts."
     return Table(
         "Specifications",
         "The number of segments, and other models",
@@ -147,8 +147,8 @@ def readings_table(readings: pd.DataFrame) -> Table:
         "Does skimming reproduce under another reading?",
         summarise_trials(readings, ["reading"]),
         "Joint pricing at the published parameters, on the coarser grid. Skimming is a markup that "
-        "ends lower than it starts. Table 6 has markups of 78 to 9, e-book prices of 10.30 to 12.44, "
-        "and final ownership of 0.565 and 0.003.",
+        "ends lower than it starts. Table 6 has markups of 78 to 9, e-book prices of 10.30 to "
+        "12.44, and final ownership of 0.565 and 0.003.",
         "no equilibrium was found",
     )
 

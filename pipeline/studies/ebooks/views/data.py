@@ -28,7 +28,7 @@ class Observed:
         return np.nancumsum(sales / self.households)
 
     def units(self, retailer: int | None = None, kind: int | None = None) -> np.ndarray:
-        """Books by period and genre. By format, NaN where the seller's formats are partly unknown."""
+        """Books by period and genre. By format, NaN where some formats are unknown."""
         row, genre, shown, quantity, outlet = self.panel.occasions.T
         chosen = np.ones(len(row), dtype=bool) if retailer is None else outlet == retailer
         cell = self.panel.period[row] * len(self.market.genres) + genre

@@ -92,7 +92,7 @@ def figure_2(observed: Observed, demand: Demand, covariance: np.ndarray) -> Figu
             actual.sum(axis=1),
             (prints[index] + ebooks * (index == market.seller)).sum(axis=1),
         )
-    note = "Solid: observed, where formats are known. Dashed: predicted at the estimates, with 95% bands."
+    note = "Solid: observed, where formats are known. Dashed: predicted, with 95% bands."
     return Figure(
         "Figure 2",
         "Fit: books",

@@ -13,17 +13,33 @@ def pricing_findings(
     joint, value = by_scenario(outcomes)["joint"], summary.set_index("scenario")["lifetime_profit"]
     first, last = joint.iloc[0], joint.iloc[-1]
     findings = [
-        f"Pricing both products over time, the seller takes the device from {first.device_price:,.2f} in "
-        f"{first.period} to {last.device_price:,.2f} in {last.period}. Its markup goes from {first.markup:,.2f} to "
-        f"{last.markup:,.2f}: {device_strategy(joint['markup'].to_numpy())}. The e-book price goes from "
-        f"{first.ebook_price:,.2f} to {last.ebook_price:,.2f}: {ebook_strategy(joint['ebook_price'].to_numpy())}.",
-        f"Lifetime profit a household is {value['static']:,.2f} under static pricing, {value['device_only']:,.2f} "
-        f"with the device alone priced over time, and {value['joint']:,.2f} with both. The observed "
-        f"prices, held, would earn {value['observed']:,.2f}.",
-        f"Committing to the whole price path would earn {value['commitment']:,.2f}, so the Coase problem "
-        f"costs {value['commitment'] - value['joint']:,.2f} a household. Against households that ignore the "
-        f"option to wait, the seller would earn {value['myopic']:,.2f}.",
+        "Pricing both products over time, the seller takes the device from "
+        f"{first.device_price:,.2f} in {first.period} to {last.device_price:,.2f} in "
+        f"{last.period}. Its markup goes from {first.markup:,.2f} to {last.markup:,.2f}: "
+        f"{device_strategy(joint['markup'].to_numpy())}. The e-book price goes from "
+        f"{first.ebook_price:,.2f} to {last.ebook_price:,.2f}: "
+        f"{ebook_strategy(joint['ebook_price'].to_numpy())}.",
+        f"Lifetime profit a household is {value['static']:,.2f} under static pricing, "
+        f"{value['device_only']:,.2f} with the device alone priced over time, and "
+        f"{value['joint']:,.2f} with both. The observed prices, held, would earn "
+        f"{value['observed']:,.2f}.",
     ]
+    if "commitment" in value:
+        findings.append(
+            f"Committing to the whole price path would earn {value['commitment']:,.2f}, so the "
+            f"Coase problem costs {value['commitment'] - value['joint']:,.2f} a household."
+        )
+    if "myopic" in value:
+        findings.append(
+            "Against households that ignore the option to wait, the seller would earn "
+            f"{value['myopic']:,.2f}."
+        )
+    unbooked = summary.set_index("scenario").loc["joint", "lifetime_unbooked_upgrade_profit"]
+    if abs(unbooked) > 0.1 * abs(value["joint"]):
+        findings.append(
+            "As in the paper, profit leaves out upgrades, though owners value them. At the joint "
+            f"prices they would add {unbooked:,.2f}; price.upgrade_revenue counts them."
+        )
     table = readers.query("book_price_factor == 1").pivot_table("value", "measure", "type")
     if "avid" in table:
         share, cross = (
@@ -31,8 +47,9 @@ def pricing_findings(
             table.loc["device elasticity to the e-book price"],
         )
         findings.append(
-            f"Avid readers are {share['avid']:.1f}% of households. A lasting 1% rise in e-book prices changes "
-            f"their ownership by {cross['avid']:.2f}%, and general readers' by {cross['general']:.2f}%."
+            f"Avid readers are {share['avid']:.1f}% of households. A lasting 1% rise in e-book "
+            f"prices changes their ownership by {cross['avid']:.2f}%, and general readers' by "
+            f"{cross['general']:.2f}%."
         )
     return findings
 
@@ -44,12 +61,13 @@ def skimming_finding(
         frame.set_index("scenario").loc["joint", "lifetime_profit"] for frame in (printed, summary)
     )
     text = (
-        f"At the published parameters, the joint prices of Table 6 earn {theirs:,.0f} a household for life, "
-        f"and the equilibrium prices {ours:,.0f}."
+        f"At the published parameters, the joint prices of Table 6 earn {theirs:,.0f} a household "
+        f"for life, and the equilibrium prices {ours:,.0f}."
     )
     if readings is not None:
         strategies = summarise_trials(readings, ["reading"])["strategy"]
-        text += f" The markup falls under {(strategies == 'skimming').sum()} of the {len(strategies)} readings and probes below."
+        skims = (strategies == "skimming").sum()
+        text += f" The markup falls under {skims} of the {len(strategies)} readings and probes."
     return text
 
 

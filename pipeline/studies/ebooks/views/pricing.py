@@ -56,7 +56,7 @@ def table_6(outcomes: pd.DataFrame, summary: pd.DataFrame) -> Table:
     frame = pd.DataFrame(
         {label(name): path_rows(paths[name]) | totals.loc[name].to_dict() for name in REGIMES}
     )
-    note = "Profits are discounted and per household: over the periods shown, and for the market's life."
+    note = "Profits are discounted and per household: over the periods shown, and for life."
     return Table("Table 6", "Three ways to price", frame.rename_axis("outcome").reset_index(), note)
 
 
@@ -162,7 +162,7 @@ def decomposition_exhibits(decomposition: pd.DataFrame) -> list[Table | Figure]:
     totals = decomposition.groupby(["effect", "mechanism"], sort=False, as_index=False)[
         "gain"
     ].sum()
-    gain, unit = totals["gain"].sum(), "Discounted gain a household"
+    gain, unit = totals["gain"].sum(), "Currency a household, discounted"
     over_time = [
         Line(part["period"], part["gain"], str(effect))
         for effect, part in decomposition.groupby("effect", sort=False)
@@ -206,9 +206,11 @@ def scenario_table(summary: pd.DataFrame) -> Table:
         summary[list(columns)].rename(columns=columns),
         "Discounted, and for the market's life unless marked. Money is per household, and surplus "
         "per household of the type. Surplus is what the device adds to utility, over its price "
-        "coefficient; book surplus is the area under the demand for books. Under commitment the seller "
-        "fixes all future prices at the start; myopic households ignore the option to wait; observed "
-        "is the data's prices, with the last held.",
+        "coefficient; book surplus is the area under the demand for books. Under commitment the "
+        "seller fixes all future prices at the start; myopic households ignore the option to wait; "
+        "observed is the data's prices, with the last held. Unbooked upgrade profit is the margin "
+        "on upgrades, which Eq. 9 omits: where it is very negative, owners' surplus comes from "
+        "cheap upgrades that cost the seller nothing in the model.",
     )
 
 
@@ -219,8 +221,8 @@ def certificate_table(certificates: pd.DataFrame) -> Table:
         certificates.rename(
             columns=lambda name: CERTIFICATE_HEADERS.get(name, name.replace("_", " "))
         ),
-        "The best deviation is per household, from a search that shares no code with the solver. The "
-        "finer grid has half as many points again; shown is the largest change in a price. The "
+        "The best deviation is per household, from a search that shares no code with the solver. "
+        "The finer grid has half as many points again; shown is the largest change in a price. The "
         "errors compare the grid's ownership and value with an exact evaluation of the path.",
         "see the note",
     )

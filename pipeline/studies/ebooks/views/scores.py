@@ -1,5 +1,7 @@
 """Our value for each row of `published.csv`, at one parameter set."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,7 @@ from pipeline.studies.ebooks.supply.problem import REGIMES
 from pipeline.studies.ebooks.supply.scenarios import device_strategy, ebook_strategy
 from pipeline.studies.ebooks.views import pricing
 
-Scores = dict[tuple[str, str], float | bool | str]
+Scores = dict[tuple[str, str], Any]
 # The paper gives no market size. Its Table 6 fits a market of one year's sample.
 MARKET_SIZE = 89_382 / 5
 
@@ -197,6 +199,8 @@ def monte_carlo_scores(summary: pd.DataFrame) -> Scores:
 
 def two_period_scores() -> Scores:
     found = two_period.brute_force(pricing.USAGE, pricing.DISCOUNT)
+    falls = found.second_device_price < found.first_device_price
+    rises = found.second_book_price > found.first_book_price
     return under(
         "Appendix 8.3",
         {
@@ -204,8 +208,6 @@ def two_period_scores() -> Scores:
             + found.first_device_price / pricing.USAGE,
             "period 2: device price": found.second_device_price,
             "period 2: book price": found.second_book_price,
-            "With heavy usage, the device's price falls and the books' rises": found.second_device_price
-            < found.first_device_price
-            and found.second_book_price > found.first_book_price,
+            "With heavy usage, the device's price falls and the books' rises": falls and rises,
         },
     )
