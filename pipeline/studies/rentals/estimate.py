@@ -10,8 +10,8 @@ from pipeline.inference.results import Fit
 from pipeline.numerics.logsum import log_sum
 from pipeline.studies.rentals.bayes import Posterior, consumer_moments
 from pipeline.studies.rentals.estimation import estimate_variant
-from pipeline.studies.rentals.fitting import pose
-from pipeline.studies.rentals.marginal import Marginal, in_turn, tabulate
+from pipeline.studies.rentals.fitting import grid_error, pose
+from pipeline.studies.rentals.marginal import Marginal
 from pipeline.studies.rentals.observed import read_observed
 from pipeline.studies.rentals.sample import choose_consumers, count_sample
 from pipeline.studies.rentals.settings import Settings
@@ -82,14 +82,13 @@ def _accuracy(likelihood: Marginal, fit: Fit) -> dict[str, float]:
     exact = np.hstack([problem.exact(block, values) for block in blocks])
     exact_value = log_sum(exact + likelihood.log_weights(values)[used]).sum()
     days, months = problem.floored(points[posterior.argmax(axis=1)], values)
-    daily = problem.daily(values)
-    box = replace(likelihood.box, centre=daily, span=0 * daily)
-    nodes = (2 * len(likelihood.levels), 2 * len(likelihood.shapes))
-    finer = tabulate(problem, box, len(likelihood.knots), nodes, in_turn)
+    change, move = grid_error(likelihood, fit.estimate)
     edge = (points[:, 0] == points[0, 0]) | (points == points[-1]).any(axis=1)
     return {
         "change_with_exact_solutions": exact_value - fit.value,
-        "change_with_twice_the_nodes": finer.log_likelihood(fit.estimate) - fit.value,
+        "change_with_more_nodes": change,
+        "largest_move_with_more_nodes": move,
+        "nodes": len(points),
         "consumers_at_the_edge": posterior[:, edge].sum(),
         "floored_days": days,
         "days": problem.sample.days,

@@ -101,10 +101,11 @@ def _notices(context: Context[Settings]) -> list[str]:
                 f"The chains of {', '.join(unsettled)} have not converged. Raise robustness.draws."
             )
     accuracy = context.read("estimate", "accuracy").iloc[0]
-    if accuracy.filter(like="change").abs().max() > LIKELIHOOD:
+    coarse = accuracy["largest_move_with_more_nodes"] > context.settings.estimate.grid_tolerance
+    if coarse or abs(accuracy["change_with_exact_solutions"]) > LIKELIHOOD:
         notices.append(
             "The likelihood moves with its grids (see Accuracy). Raise estimate.knots and "
-            "estimate.nodes."
+            "estimate.refinements."
         )
     if accuracy["floored_plan_choices"] > 0.01 * accuracy["plan_choices"]:
         notices.append(
@@ -138,7 +139,8 @@ def _diagnostics(context: Context[Settings]) -> list[Table]:
             accuracy.rename(lambda name: name.replace("_", " "))
             .rename_axis("check")
             .reset_index(name="result"),
-            "Changes are in the log likelihood at its maximum. A day or choice is floored if its "
+            "Changes are in the log likelihood at its maximum, and the move is in standard errors. "
+            "A day or choice is floored if its "
             "probability at the consumer's most likely tastes is below estimate.probability_floor.",
         ),
         Table(

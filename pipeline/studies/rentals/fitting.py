@@ -9,11 +9,11 @@ from scipy.optimize import minimize
 
 from pipeline.errors import ConvergenceError, InputError, SettingsError
 from pipeline.inference.likelihood import finish_fit
-from pipeline.inference.optimise import best_climb, try_climb
+from pipeline.inference.optimise import Climb, best_climb, try_climb
 from pipeline.inference.parameters import ParameterSpace
 from pipeline.inference.results import Fit
 from pipeline.studies.rentals.likelihood import Pooled, Problem, Values
-from pipeline.studies.rentals.marginal import Box, Mapper, Marginal, tabulate
+from pipeline.studies.rentals.marginal import Box, Mapper, Marginal, in_turn, tabulate
 from pipeline.studies.rentals.model import Environment
 from pipeline.studies.rentals.sample import Sample
 from pipeline.studies.rentals.settings import Estimate
@@ -64,12 +64,27 @@ def fit_model(
         likelihood, best = _settle_box(problem, guess, settings, mapper)
         space = within_box(likelihood)
     starts = [best, *(space.vector(_scatter(guess, rng)) for _ in range(settings.starts - 1))]
-    climb = partial(try_climb, likelihood, space, tolerance=TOLERANCE, max_iterations=200)
-    climbs = mapper(climb, starts, f"{problem.variant.name} starts")
+    climbs = mapper(partial(_climb, likelihood, space), starts, f"{problem.variant.name} starts")
     # Differences of the gradient see the curvature between kinks only, and so overstate it.
     smooth = not problem.variant.varying
     fit = finish_fit(likelihood, space, climbs, problem.sample.observations, hessian=smooth)
     return fit, likelihood
+
+
+def grid_error(likelihood: Marginal, theta: np.ndarray) -> tuple[float, float]:
+    """With half as many nodes again: the change in the log likelihood, and the largest move of an
+    estimate in standard errors, judged by one Newton step with the daily parameters held.
+    """
+    problem, here = likelihood.problem, likelihood(theta)
+    daily = problem.daily(problem.space.named(theta))
+    box = replace(likelihood.box, centre=daily, span=0 * daily)
+    nodes = _more_nodes((len(likelihood.levels), len(likelihood.shapes)))
+    there = tabulate(problem, box, len(likelihood.knots), nodes, in_turn)(theta)
+    moving = problem.space.free & ~np.isin(problem.space.names, problem.variant.daily)
+    prior = np.diag(problem.space.scale**-2)
+    covariance = np.linalg.inv((there.information + prior)[np.ix_(moving, moving)])
+    step = covariance @ (there.gradient - here.gradient)[moving] / np.sqrt(np.diag(covariance))
+    return there.value - here.value, float(np.abs(step).max(initial=0))
 
 
 def first_guess(problem: Problem) -> dict[str, float]:
@@ -107,7 +122,7 @@ def within_box(likelihood: Marginal) -> ParameterSpace:
     limits = {variant.tastes[1]: (box.low[1], box.high[1])}
     limits |= {variant.spread[k]: (spacing[k] / 2, width[k] / 2) for k in range(2)}
     for name, centre, span in zip(variant.daily, box.centre, box.span, strict=True):
-        limits[name] = (centre - 1.5 * span, centre + 1.5 * span)
+        limits[name] = (centre - span, centre + span)
     parameters = [
         replace(p, lower=max(p.lower, limits[p.name][0]), upper=min(p.upper, limits[p.name][1]))
         if p.name in limits
@@ -120,15 +135,19 @@ def within_box(likelihood: Marginal) -> ParameterSpace:
 def _settle_box(
     problem: Problem, values: Values, settings: Estimate, mapper: Mapper
 ) -> tuple[Marginal, np.ndarray]:
-    """Fit on a coarse grid, then a full one, moving the box until it holds the fitted tastes."""
+    """Fit on a coarse grid, then a full one, moving the box until it holds the fitted tastes.
+
+    Long histories pin a consumer's tastes between nodes, so these are added until they suffice.
+    """
+    nodes, refinements = settings.nodes, settings.refinements
     assumed, pilot = 0.04 * problem.space.scale, True
     errors = problem.space.named(2 * assumed)
-    for _ in range(MAX_BOXES):
+    for _ in range(MAX_BOXES + refinements):
         box = _box(problem, values, errors, REACH)
         box = replace(box, span=0 * box.span) if pilot else box
         # M4's likelihood is smoother in the level, and it has three times the tables.
         knots = settings.knots if problem.variant.quadratic else max(settings.knots // 2, 24)
-        sizes = (min(PILOT_KNOTS, knots), PILOT_NODES) if pilot else (knots, settings.nodes)
+        sizes = (min(PILOT_KNOTS, knots), PILOT_NODES) if pilot else (knots, nodes)
         likelihood = tabulate(problem, box, *sizes, mapper)
         space = within_box(likelihood)
         climb = partial(try_climb, likelihood, space, tolerance=PILOT_TOLERANCE)
@@ -143,11 +162,13 @@ def _settle_box(
             (needed.low >= box.low).all()
             and (needed.high <= box.high).all()
             and np.abs(problem.shifts(values)).max() <= box.margin
-            and (np.abs(needed.centre - box.centre) <= 0.6 * box.span).all()
+            and (np.abs(needed.centre - box.centre) <= 0.45 * box.span).all()
             and (needed.span <= 1.5 * box.span).all()
         )
         if holds and not pilot:
-            return likelihood, theta
+            if not refinements or grid_error(likelihood, theta)[1] <= settings.grid_tolerance:
+                return likelihood, theta
+            nodes, refinements = _more_nodes(nodes), refinements - 1
         pilot = pilot and (needed.high - needed.low > 1.5 * (box.high - box.low)).any()
     raise ConvergenceError(
         f"{problem.variant.name}: the spread of tastes had not settled after {MAX_BOXES} grids. "
@@ -160,10 +181,22 @@ def _box(problem: Problem, values: Values, errors: Values, reach: float) -> Box:
     spread = reach * np.array([values[name] for name in problem.variant.spread[:2]])
     low = np.maximum(mean - spread, [-np.inf, problem.variant.lowest_shape])
     widest = problem.shifts({"content": abs(values["content"]) + 4 * errors["content"]})
-    # A parabola cannot follow the likelihood over more than a fifth of a parameter's scale.
+    # A parabola cannot follow the likelihood over more than a quarter of a parameter's scale.
     scale = problem.daily(problem.space.named(problem.space.scale))
-    span = np.clip(3 * problem.daily(errors), scale / 20, scale / 5)
+    span = np.clip(4.5 * problem.daily(errors), scale / 20, scale / 4)
     return Box(low, mean + spread, float(np.abs(widest).max()), problem.daily(values), span)
+
+
+def _climb(likelihood: Marginal | Pooled, space: ParameterSpace, start: np.ndarray) -> Climb | str:
+    """A maximum on a kink never meets the tight tolerance. The fit reports the residual left."""
+    found = try_climb(likelihood, space, start, tolerance=TOLERANCE, max_iterations=100)
+    if isinstance(found, Climb):
+        return found
+    return try_climb(likelihood, space, start, tolerance=PILOT_TOLERANCE, max_iterations=200)
+
+
+def _more_nodes(nodes: tuple[int, int]) -> tuple[int, int]:
+    return 3 * nodes[0] // 2, 3 * nodes[1] // 2
 
 
 def _scatter(guess: Mapping[str, float], rng: np.random.Generator) -> dict[str, float]:

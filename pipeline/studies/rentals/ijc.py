@@ -4,7 +4,7 @@ Each candidate takes one Bellman step from a kernel average of the values stored
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 
 import numpy as np
@@ -82,7 +82,8 @@ def approximate(exact: Marginal, fit: Fit, settings: Sampler, seed: int) -> Pseu
 
     candidates = (space.admit(theta)[columns] for theta in thetas)
     history = learn(programme, fit.estimate[columns], candidates, settings.ijc_history)
-    return PseudoMarginal(**vars(exact), history=history)
+    tables = {field.name: getattr(exact, field.name) for field in fields(exact)}
+    return PseudoMarginal(**tables, history=history)
 
 
 def _common(likelihood: Marginal) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ interpolated, and an evaluation solves only the choice of plan, at the nodes of 
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from itertools import product
 from typing import Any
 
@@ -22,6 +22,7 @@ from pipeline.tables.limits import check_size
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any], str], list[Any]]
 MAX_ENTRIES = 200_000_000
+OVERSHOOT = 0.5
 STENCIL = np.array([-1.0, 0.0, 1.0])
 PARABOLA = cardinal(STENCIL)
 
@@ -70,6 +71,11 @@ class Marginal:
     @property
     def points(self) -> np.ndarray:
         return np.stack(np.meshgrid(self.levels, self.shapes, indexing="ij"), -1).reshape(-1, 2)
+
+    @cached_property
+    def least(self) -> np.ndarray:
+        """Caps interpolation in the daily parameters just above the best tabulated likelihood."""
+        return np.log(np.exp(self.viewing.min(axis=0)) - OVERSHOOT)
 
     def log_likelihood(self, theta: np.ndarray) -> float:
         values = self.problem.space.named(theta)
@@ -127,7 +133,7 @@ class Marginal:
 
     def _viewing_terms(self, values: Values) -> np.ndarray:
         sample, (daily, across) = self.problem.sample, self._interpolation(values)
-        table = np.tensordot(daily, self.viewing, 1)
+        table = np.maximum(np.tensordot(daily, self.viewing, 1), self.least)
         total = np.zeros((sample.size, len(self.levels), len(self.shapes)))
         starts = np.searchsorted(sample.spell_content, np.arange(len(across) + 1))
         for content, weights in enumerate(across):

@@ -55,6 +55,8 @@ class Estimate(Section):
     probability_floor: float = Field(ge=1e-10, le=1e-2)
     knots: Side
     nodes: tuple[Side, Side]
+    refinements: int = Field(ge=0, le=6)
+    grid_tolerance: float = Field(gt=0)
     fixed: ParameterValues
 
 
