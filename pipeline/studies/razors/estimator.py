@@ -1,0 +1,139 @@
+"""The full model's estimate from a panel, with errors that include simulation noise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from pipeline.inference.importance import signal_information
+from pipeline.inference.likelihood import finish_fit
+from pipeline.inference.parameters import check_names
+from pipeline.inference.results import Fit
+from pipeline.studies.razors.fitting import Plan, Spread, Step, fit_tastes, fit_visits, visit_pairs
+from pipeline.studies.razors.likelihood import Structural, visit_counts
+from pipeline.studies.razors.model import Market, Panel
+from pipeline.studies.razors.settings import Estimate, Model
+
+FIXED = "fixed in the settings"
+AT_EDGE = "stopped at the edge of the last round's range"
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """`plain_errors` are the usual outer-product ones, in the order of `fit.names`."""
+
+    fit: Fit
+    plain_errors: np.ndarray
+    visits: Step
+    tastes: Step
+
+
+def estimate(
+    market: Market, panel: Panel, model: Model, settings: Estimate, seed: int, spread: Spread
+) -> Estimated:
+    known = [f"{kind}.{name}" for name in market.names for kind in ("mean", "sd")]
+    known += [*visit_pairs(market), *_price_pairs(market)]
+    check_names(settings.fixed, known, "estimate.fixed")
+    check_names(settings.start, known, "estimate.start")
+    moves, adaptive = visit_counts(panel), settings.sampler == "adaptive"
+    counts = counted(panel, settings)
+    rounds = [max(settings.visit_draws // share, 16) for share in (8, 8, 8, 8, 2)]
+    plan = Plan(rounds, counts, settings.start, settings.fixed, seed)
+    visits = fit_visits(market, moves, plan)
+    plan = replace(
+        plan, rounds=settings.rounds if adaptive else settings.rounds[-1:], seed=seed + 1
+    )
+    purchases = Structural(market, model, panel, settings.tolerance)
+    power = settings.visit_power if adaptive else 1.0
+    tastes = fit_tastes(purchases, market, moves, visits.values, power, plan, spread)
+
+    fits = [_finish(step) for step in (tastes, visits)]
+    extra = {name: (value, np.nan, FIXED) for name, value in tastes.constants.items()}
+    for name, found in _price_correlations(market, tastes, visits).items():
+        extra[name] = (settings.fixed[name], np.nan, FIXED) if name in settings.fixed else found
+    value, error, notes = zip(*extra.values(), strict=True)
+    first, second = fits
+    fit = Fit(
+        names=(*first.names, *second.names, *extra),
+        estimate=np.concatenate([first.estimate, second.estimate, value]),
+        std_error=np.concatenate([first.std_error, second.std_error, error]),
+        covariance=block_diag(
+            first.covariance, second.covariance, np.diag(np.nan_to_num(error)) ** 2
+        ),
+        notes=(*first.notes, *second.notes, *notes),
+        value=first.value + second.value,
+        observations=int(counts.sum()),
+        free_parameters=first.free_parameters + second.free_parameters + notes.count(""),
+        gradient_norm=float(np.hypot(first.gradient_norm, second.gradient_norm)),
+        residual=first.residual + second.residual,
+        eigenvalues=np.sort(np.concatenate([first.eigenvalues, second.eigenvalues])),
+        weak_directions=first.weak_directions + second.weak_directions,
+        start_values=tuple(end + second.value for end in first.start_values),
+        start_spread=max(first.start_spread, second.start_spread),
+        failed_starts=first.failed_starts,
+        errors_from="the scores' outer product net of simulation noise, plus the simulation's own "
+        "variance",
+    )
+    plain = [_plain_errors(step) for step in (tastes, visits)]
+    plain_errors = np.where(np.isnan(fit.std_error), np.nan, np.concatenate([*plain, error]))
+    return Estimated(fit, plain_errors, visits, tastes)
+
+
+def counted(panel: Panel, settings: Estimate) -> np.ndarray:
+    """1 for each household in the likelihood."""
+    return (panel.buyers | (settings.sample == "all")).astype(float)
+
+
+def _finish(step: Step) -> Fit:
+    """The bounds of a round are no constraint of the model, so they are lifted for the errors."""
+    here, space = step.likelihood.evaluate(step.theta, step.counts), step.space
+    free = np.ix_(space.free, space.free)
+    signal = np.zeros_like(here.information)
+    signal[free] = signal_information(here.information[free], step.noise.within[free])
+    lifted = tuple(replace(one, lower=-np.inf, upper=np.inf) for one in space.parameters)
+    fit = finish_fit(
+        lambda theta: replace(here, information=signal),
+        replace(space, parameters=lifted),
+        step.climbs,
+        int(step.counts.sum()),
+        hessian=False,
+        score_covariance=lambda theta: signal + step.noise.across,
+    )
+    edge = space.free & ((step.theta <= space.lower + 1e-9) | (step.theta >= space.upper - 1e-9))
+    notes = tuple(
+        "; ".join(filter(None, (note, AT_EDGE))) if stopped else note
+        for note, stopped in zip(fit.notes, edge, strict=True)
+    )
+    gradient = float(np.linalg.norm(here.gradient[space.free & ~edge]))
+    return replace(fit, notes=notes, gradient_norm=gradient)
+
+
+def _plain_errors(step: Step) -> np.ndarray:
+    free, errors = step.space.free, np.full(len(step.theta), np.nan)
+    outer = step.likelihood.evaluate(step.theta, step.counts).information[np.ix_(free, free)]
+    errors[free] = np.sqrt(np.diag(np.linalg.pinv(outer, hermitian=True)))
+    return errors
+
+
+def _price_pairs(market: Market) -> list[str]:
+    return [f"corr.price.{name}" for name in market.visit_names[:-1]]
+
+
+def _price_correlations(
+    market: Market, tastes: Step, visits: Step
+) -> dict[str, tuple[float, float, str]]:
+    """Table 4's last row, by one scoring step from zero.
+
+    At zero, a household's score in the covariance of two coefficients is the product of its scores
+    in their means.
+    """
+    names, formats = _price_pairs(market), len(market.formats)
+    if "mean.price" not in tastes.space.names:
+        return dict.fromkeys(names, (0.0, np.nan, "the price coefficient does not vary"))
+    price = tastes.likelihood.by_unit(tastes.theta)[1][:, tastes.space.names.index("mean.price")]
+    shopping = visits.likelihood.by_unit(visits.theta)[1][:, :formats]
+    spread = [visits.values[f"sd.{name}"] for name in market.visit_names[:-1]]
+    scores = (tastes.counts * price * tastes.values["sd.price"])[:, None] * shopping * spread
+    covariance = np.linalg.pinv(scores.T @ scores, hermitian=True)
+    found = np.clip(covariance @ scores.sum(axis=0), -0.95, 0.95)
+    return {n: (found[k], np.sqrt(covariance[k, k]), "") for k, n in enumerate(names)}

@@ -1,0 +1,177 @@
+"""Tables 3 and 4, Figures 1 and 5, the comparison of models, and the estimator's diagnostics."""
+
+import numpy as np
+import pandas as pd
+
+from pipeline.reporting.exhibits import CURRENCY, Bars, Figure, Line, Panel, Table
+from pipeline.studies.razors.model import Market
+from pipeline.studies.razors.settings import Settings
+from pipeline.workflow.context import Context
+from pipeline.workflow.fits import cleaning_table, diagnostics_table, estimates_table
+
+MODELS = {
+    "static": "static logit",
+    "static_random": "static with random coefficients",
+    "myopic": "myopic",
+    "no_habit": "dynamic without habit",
+    "full": "full dynamic",
+}
+SPARES = (60, 20, 8, 4)
+
+
+def estimates(context: Context[Settings], market: Market) -> list[Table | Figure]:
+    frame = estimates_table(context, "", "").frame
+    paired, name = frame["parameter"].str.startswith("corr."), market.systems[market.tied]
+    gains = context.read("counterfactual", "replacement")
+    lines = [
+        Line(part["sharpness"], part["gain"], f"{spares} spare blades")
+        for spares, part in gains.groupby("spares")
+        if spares in SPARES or spares == gains["spares"].max() < min(SPARES)
+    ]
+    values = context.read("counterfactual", "pack_values").query("spares <= 30")
+    panels = [
+        Panel(
+            str(place),
+            "Spare blades",
+            f"Surplus over buying nothing ({CURRENCY})",
+            [Line(p["spares"], p["surplus"], f"{size}-pack") for size, p in part.groupby("blades")],
+            zero_line=True,
+        )
+        for place, part in values.groupby("format", sort=False)
+    ]
+    typical = "The household with every coefficient at its mean."
+    calibrated = "A household calibrated to the paper's figure, whose own is not printed."
+    return [
+        Table(
+            "Table 3",
+            "Means and standard deviations of the random coefficients",
+            frame[~paired],
+            "Of the underlying normals. Utilities and the price coefficient are their exponentials; "
+            "retention and salvage, their logistic transforms. Errors include simulation noise.",
+            "see the note",
+        ),
+        Table(
+            "Table 4",
+            "Correlations of store visits and price sensitivity",
+            frame[paired],
+            missing="see the note",
+        ),
+        Table(
+            "Implied",
+            "What the parameters imply",
+            context.read("counterfactual", "implied"),
+            f"{typical} Costs are in money. Shares of weeks are the population's.",
+        ),
+        Figure(
+            "Figure 1",
+            f"The gain from replacing a {name} blade",
+            [
+                Panel(
+                    "",
+                    "Share of a new blade's utility left",
+                    f"Gain ({CURRENCY})",
+                    lines,
+                    zero_line=True,
+                )
+            ],
+            f"{typical} It replaces the blade where the gain is positive.",
+        ),
+        Figure(
+            "Figure 5",
+            f"The value of buying {name} refills at mean prices, with a dull blade",
+            panels,
+            calibrated if context.params == "published" else typical,
+        ),
+    ]
+
+
+def fit(context: Context[Settings]) -> list[Table | Figure]:
+    models, shares = (
+        context.read("robustness", name).replace({"model": MODELS}) for name in ("models", "shares")
+    )
+    rows = []
+    for sample, part in shares.groupby("sample"):
+        wide = part.pivot_table("share", ["kind", "name"], "model", sort=False).reset_index()
+        packs = part[part["kind"] == "format"].groupby("model")["packs"].sum().round()
+        rows += [
+            wide.assign(sample=sample),
+            pd.DataFrame([{"sample": sample, "kind": "count", "name": "packs", **packs}]),
+        ]
+    table = pd.concat(rows).set_index("sample").reset_index()
+    shown = ("observed", MODELS["static"], MODELS["full"])
+    panels = [
+        Panel(
+            f"{sample.capitalize()}{' of' * (sample == 'out')} sample",
+            kind.capitalize(),
+            "Share of packs",
+            [Bars(part["name"], part[model], model) for model in shown],
+        )
+        for (sample, kind), part in table[table["kind"] != "count"].groupby(
+            ["sample", "kind"], sort=False
+        )
+        if len(part) > 1
+    ]
+    return [
+        Table(
+            "Section 4",
+            "The models compared",
+            spaced(models),
+            "Purchases given visits. Each model is fitted to the same households and scored on the "
+            "rest. Simulated log likelihoods are biased down and carry simulation error, so small "
+            "gaps mean nothing. The paper prints none of these figures.",
+        ),
+        Table(
+            "Shares",
+            "Observed and predicted shares of packs, in and out of sample",
+            table,
+            "Predictions follow each household's visits and starting state, and none of its purchases.",
+        ),
+        Figure("Fit of shares", "Observed and predicted shares of packs", panels),
+    ]
+
+
+def diagnostics(context: Context[Settings]) -> list[Table | Figure]:
+    effective = context.read("estimate", "effective_draws").query("purchases > 0")
+    quantiles = effective[["visits", "tastes"]].quantile(np.array([0.1, 0.5, 0.9])).T
+    quantiles.columns = pd.Index(["10th percentile", "median", "90th percentile"])
+    main = estimates_table(context, "", "").frame.drop(columns="note").set_index("parameter")
+    main["error without simulation noise"] = context.read("estimate", "plain_errors").set_index(
+        "parameter"
+    )["std_error"]
+    rounds, others = context.read("estimate", "rounds"), context.read("robustness", "estimators")
+    main = main.loc[rounds["parameter"].unique()]
+    counts = ""
+    for name, part in others.groupby("estimator"):
+        label = str(name).replace("_", " ")
+        main[label] = part.set_index("parameter")["estimate"]
+        counts += f" The median buyer has {part['effective_draws'].iloc[0]:.0f} effective draws in {label}."
+    paths = []
+    for kind, title in (("mean", "Means"), ("sd", "Standard deviations")):
+        some = rounds[rounds["parameter"].str.startswith(kind)].groupby("parameter", sort=False)
+        lines = [
+            Line(part["round"], part["estimate"], str(name).partition(".")[2], dashed=index >= 8)
+            for index, (name, part) in enumerate(some)
+        ]
+        paths.append(Panel(title, "Round", "Estimate of the underlying normal", lines))
+    return [
+        diagnostics_table(context),
+        Table("Draws", "Effective draws for a buyer", quantiles.reset_index(names="step")),
+        Figure(
+            "Rounds",
+            "The taste estimates after each round of draws",
+            paths,
+            "A line that is still moving at the end has not left its first proposal behind.",
+        ),
+        Table(
+            "Estimators",
+            "Our estimates of tastes beside the paper's choices of sample and sampler",
+            main.reset_index(),
+            f"Buyers only drops households that bought nothing. One shot never moves its proposal.{counts}",
+            "fixed, or not identified",
+        ),
+        cleaning_table(context, "ingest", "states"),
+    ]
+
+
+def spaced(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.rename(columns=lambda name: name.replace("_", " "))

@@ -1,0 +1,82 @@
+"""Each household's likelihood at given coefficients: of its visits, and of its purchases."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.numerics.logsum import log_sum
+from pipeline.studies.razors.model import Market, Panel, visit_probabilities
+from pipeline.studies.razors.paths import draw_choices, score_choices
+from pipeline.studies.razors.settings import Model
+from pipeline.studies.razors.solver import solve
+
+
+@dataclass(frozen=True)
+class Structural:
+    """The paper's model of purchases. Its draws hold the tastes and then the visit coefficients."""
+
+    market: Market
+    model: Model
+    panel: Panel
+    tolerance: float
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.market.taste_names
+
+    def first_guess(self) -> dict[str, tuple[float, float]]:
+        """Wide normals. A typical pack costs a few shocks, and buying is as rare as it is seen."""
+        price, rate = typical_price(self.market), purchase_log_odds(self.panel)
+        guess = dict.fromkeys(self.names, (0.0, 1.5))
+        guess |= dict.fromkeys(("retention.nondisposable", "retention.disposable"), (-1.0, 2.0))
+        return guess | {
+            "price": (float(np.log(3 / price)), 1.5),
+            "salvage": (-3.0, 2.0),
+            "habit": (0.0, 0.7),
+            "purchase": (rate, 0.7),
+        }
+
+    def log_likelihood(self, draws: np.ndarray) -> np.ndarray:
+        """[draw, household]"""
+        panel, out = self.panel, np.empty((len(draws), len(self.panel.place)))
+        for draw, row in zip(draws, out, strict=True):
+            solution = solve(self.market, self.model, draw, self.tolerance)
+            factors, states = solution.factors(panel.prices), solution.states(panel.starts)
+            score_choices(*solution.tables, factors, states, panel.place, panel.slot, row)
+        return out.astype(np.float32)
+
+    def choices(self, draw: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Simulated slots, had every household these coefficients and its own visits."""
+        panel, solution = self.panel, solve(self.market, self.model, draw, self.tolerance)
+        factors, states = solution.factors(panel.prices), solution.states(panel.starts)
+        slot = np.empty_like(panel.slot)
+        draw_choices(*solution.tables, factors, states, panel.place, rng.random(slot.shape), slot)
+        return slot
+
+
+def visit_counts(panel: Panel) -> np.ndarray:
+    """[household, last place and place]. The first week is taken as given."""
+    places, households = panel.prices.shape[1], len(panel.place)
+    moves = panel.place[:, :-1].astype(int) * places + panel.place[:, 1:]
+    codes = moves + places**2 * np.arange(households)[:, None]
+    return np.bincount(codes.ravel(), minlength=households * places**2).reshape(households, -1)
+
+
+def visit_log_likelihood(counts: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """[household, draw]"""
+    return counts @ np.log(visit_probabilities(draws)).reshape(len(draws), -1).T
+
+
+def match_weights(counts: np.ndarray, draws: np.ndarray, power: float) -> np.ndarray:
+    """[household, draw]: how well each draw's visit coefficients suit a household; rows sum to 1."""
+    logs = power * visit_log_likelihood(counts, draws)
+    return np.exp(logs - log_sum(logs)[:, None])
+
+
+def typical_price(market: Market) -> float:
+    return float(np.median(market.mean_prices[market.shelf >= 0]))
+
+
+def purchase_log_odds(panel: Panel) -> float:
+    bought = (panel.slot > 0).sum()
+    return float(np.log((bought + 1) / ((panel.place > 0).sum() - bought + 1)))

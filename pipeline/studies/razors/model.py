@@ -1,0 +1,177 @@
+"""What is sold where, what a household is like, and what is seen of it (Sections 2.1-2.5)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from pipeline.numerics.logsum import choice_probabilities
+from pipeline.numerics.quadrature import sobol_normal
+
+MAX_UTILITY = 1e4
+SHARED = (
+    "price",
+    "retention.nondisposable",
+    "retention.disposable",
+    "salvage",
+    "habit",
+    "purchase",
+)
+
+
+@dataclass(frozen=True)
+class Market:
+    """Packs, formats and the prices that households expect.
+
+    Place 0 is home and place k is `formats[k - 1]`. Each place has a shelf, whose slot 0 is no
+    purchase: `shelf[place, slot]` is a pack, or -1. `prices[place, combination, slot]` occurs with
+    `frequency[place, combination]`. Only the system `tied` has a razor that must be bought.
+    """
+
+    systems: tuple[str, ...]
+    disposable: np.ndarray
+    tied: int
+    formats: tuple[str, ...]
+    system: np.ndarray
+    blades: np.ndarray
+    razor: np.ndarray
+    shelf: np.ndarray
+    prices: np.ndarray
+    frequency: np.ndarray
+
+    @cached_property
+    def taste_names(self) -> tuple[str, ...]:
+        return (*(f"utility.{name}" for name in self.systems), *SHARED)
+
+    @cached_property
+    def visit_names(self) -> tuple[str, ...]:
+        return (*(f"visit.{name}" for name in self.formats), "visit_persistence")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.taste_names + self.visit_names
+
+    @property
+    def goods(self) -> tuple[str, ...]:
+        """What demand is reported for: razor packs, then each system's blades."""
+        return (f"{self.systems[self.tied]} razors", *(f"{name} blades" for name in self.systems))
+
+    @cached_property
+    def good(self) -> np.ndarray:
+        """The good in each slot, or -1."""
+        return self.by_slot(np.where(self.razor, 0, self.system + 1), -1)
+
+    @property
+    def mean_prices(self) -> np.ndarray:
+        return np.einsum("km,kms->ks", self.frequency, self.prices)
+
+    def by_slot(self, by_pack: np.ndarray, empty: float = 0) -> np.ndarray:
+        return np.where(self.shelf >= 0, by_pack[self.shelf], empty)
+
+    def by_good(self, by_slot: np.ndarray) -> np.ndarray:
+        """Sums over slots: from [..., place, slot] to [..., format, good]."""
+        member = self.good[1:, :, None] == np.arange(len(self.goods))
+        return np.einsum("...ks,ksg->...kg", by_slot[..., 1:, :], member.astype(float))
+
+    def pack_name(self, pack: int) -> str:
+        kind = "razor pack" if self.razor[pack] else "pack"
+        return f"{self.systems[self.system[pack]]} {self.blades[pack]}-{kind}"
+
+    def scaled(self, multipliers: np.ndarray) -> "Market":
+        """With the tied system's prices times `multipliers[format]`: (razor packs, refills)."""
+        factor = np.ones(self.shelf.shape)
+        for column, good in enumerate((0, self.tied + 1)):
+            factor[1:] = np.where(self.good[1:] == good, multipliers[:, column, None], factor[1:])
+        return replace(self, prices=self.prices * factor[:, None])
+
+
+@dataclass(frozen=True)
+class Household:
+    """One household's coefficients. `utility` and `retention` are by system."""
+
+    utility: np.ndarray
+    price: float
+    retention: np.ndarray
+    salvage: float
+    habit: float
+    purchase: float
+    visits: np.ndarray
+
+
+@dataclass(frozen=True)
+class Starts:
+    """States in the first week. Where `spares` is -1 it follows from `wait`, as in Section 2.7."""
+
+    system: np.ndarray
+    owner: np.ndarray
+    spares: np.ndarray
+    wait: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Starts":
+        return Starts(self.system[rows], self.owner[rows], self.spares[rows], self.wait[rows])
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`place` and `slot` by household and week, and the `prices[week, place, slot]` they met."""
+
+    place: np.ndarray
+    slot: np.ndarray
+    starts: Starts
+    prices: np.ndarray
+
+    @property
+    def buyers(self) -> np.ndarray:
+        return np.asarray((self.slot > 0).any(axis=1))
+
+    def take(self, rows: np.ndarray) -> "Panel":
+        return Panel(self.place[rows], self.slot[rows], self.starts.take(rows), self.prices)
+
+
+def household(market: Market, draw: np.ndarray, max_price: float) -> Household:
+    """From the underlying normals, in the order of `market.names` (notes to Table 3)."""
+    count = len(market.systems)
+    price, lasting, disposable, salvage, habit, purchase = map(float, draw[count : count + 6])
+    return Household(
+        np.exp(np.minimum(draw[:count], np.log(MAX_UTILITY))),
+        float(np.exp(min(price, np.log(max_price)))),
+        expit(np.where(market.disposable, disposable, lasting)),
+        float(expit(salvage)),
+        habit,
+        purchase,
+        visit_probabilities(draw[count + 6 :]),
+    )
+
+
+def visit_probabilities(draws: np.ndarray) -> np.ndarray:
+    """Eq. 10 with staying home added, as [..., last place, place]."""
+    places = draws.shape[-1]
+    utility = np.zeros((*draws.shape[:-1], places, places))
+    utility[..., 1:] = draws[..., None, :-1] + draws[..., -1, None, None] * np.eye(places)[:, 1:]
+    return choice_probabilities(utility)
+
+
+def stationary(visits: np.ndarray) -> np.ndarray:
+    """Long-run shares of weeks by place."""
+    places = visits.shape[-1]
+    system = np.eye(places) - np.swapaxes(visits, -1, -2) + 1
+    return np.linalg.solve(system, np.ones((*visits.shape[:-1], 1)))[..., 0]
+
+
+def population_draws(
+    names: tuple[str, ...], values: Mapping[str, float], normals: np.ndarray
+) -> np.ndarray:
+    """Coefficients from `mean.<name>`, `sd.<name>` and any `corr.<name>.<name>` in `values`."""
+    upper = np.array([[values.get(f"corr.{a}.{b}", 0.0) for b in names] for a in names])
+    roots, vectors = np.linalg.eigh(np.eye(len(names)) + upper + upper.T)
+    root = (vectors * np.sqrt(np.maximum(roots, 0))) @ vectors.T
+    mean, sd = (np.array([values[f"{kind}.{n}"] for n in names]) for kind in ("mean", "sd"))
+    return mean + normals @ (root / np.linalg.norm(root, axis=0)) * sd
+
+
+def population_types(
+    names: tuple[str, ...], values: Mapping[str, float], count: int, seed: int
+) -> np.ndarray:
+    return population_draws(names, values, sobol_normal(count, len(names), seed))
