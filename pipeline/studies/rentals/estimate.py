@@ -28,7 +28,7 @@ def run(context: Context[Settings]) -> None:
     chosen = choose_consumers(len(observed.ids), settings.consumers, context.rng("sample"))
     sample = count_sample(observed.environment, observed.panel.only(chosen))
     problem = pose(BASELINE, observed.environment, sample, settings)
-    result = estimate_variant(context, problem, context.settings.sampler)
+    result = estimate_variant(context, problem, settings, context.settings.sampler)
     fit, likelihood, posterior = result.fit, result.likelihood, result.posterior
     assert isinstance(likelihood, Marginal)
     summary, draws = result.summary(), fit.estimate[None]
@@ -88,7 +88,8 @@ def _accuracy(likelihood: Marginal, fit: Fit) -> dict[str, float]:
         "change_with_exact_solutions": exact_value - fit.value,
         "change_with_more_nodes": change,
         "largest_move_with_more_nodes": move,
-        "nodes": len(points),
+        "level_nodes": len(likelihood.levels),
+        "shape_nodes": len(likelihood.shapes),
         "consumers_at_the_edge": posterior[:, edge].sum(),
         "floored_days": days,
         "days": problem.sample.days,

@@ -14,7 +14,7 @@ from pipeline.studies.rentals.fitting import fit_model
 from pipeline.studies.rentals.ijc import approximate
 from pipeline.studies.rentals.likelihood import Pooled, Problem
 from pipeline.studies.rentals.marginal import Marginal
-from pipeline.studies.rentals.settings import Sampler, Settings
+from pipeline.studies.rentals.settings import Estimate, Sampler, Settings
 from pipeline.workflow.context import Context
 
 
@@ -71,8 +71,10 @@ class Result:
         }
 
 
-def estimate_variant(context: Context[Settings], problem: Problem, sampler: Sampler) -> Result:
-    settings, name = context.settings.estimate, problem.variant.name
+def estimate_variant(
+    context: Context[Settings], problem: Problem, settings: Estimate, sampler: Sampler
+) -> Result:
+    name = problem.variant.name
     mapper = partial(context.map, threads=True)
     fit, likelihood = fit_model(problem, settings, context.rng("starts", name), mapper)
     if settings.method == "likelihood" or not problem.space.free.any():

@@ -51,14 +51,14 @@ def _findings(context: Context[Settings], demand: Demand) -> list[str]:
         best = own[own["tariff"] == "optimal"].set_index("days_saved")["profit"]
         falls[shock] = profit_falls(outcomes, "optimal", shock)
         shape = (
-            f"peaks with {best.idxmax()} days saved and is lower at the fastest service"
+            f"peaks at a {best.idxmax()}-day saving and is lower at the fastest service"
             if falls[shock]
             else "does not fall as service speeds up"
         )
         findings.append(
             f"{words}, profit at the best fees {shape}: {best.iloc[0]:,.2f} a potential consumer "
-            f"a cycle at today's service times, and {best.iloc[-1]:,.2f} with {best.index[-1]} "
-            f"days saved. Today's fees earn {own['profit'].iloc[0]:,.2f}."
+            f"a cycle at today's service times, and {best.iloc[-1]:,.2f} at a "
+            f"{best.index[-1]}-day saving. Today's fees earn {own['profit'].iloc[0]:,.2f}."
         )
     if context.simulated:
         verdict = {

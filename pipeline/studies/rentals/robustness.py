@@ -20,11 +20,14 @@ def run(context: Context[Settings]) -> None:
     sample = count_sample(observed.environment, observed.panel.only(chosen))
     length = {"draws": settings.draws, "max_draws": settings.draws}
     sampler = context.settings.sampler.model_copy(update=length)
+    # The histories are the baseline's, so the number of nodes that it settled on serves here too.
+    nodes = context.read("estimate", "accuracy")[["level_nodes", "shape_nodes"]].iloc[0].tolist()
+    grid = context.settings.estimate.model_copy(update={"nodes": tuple(nodes), "refinements": 0})
     parameters, fits = [context.read("estimate", "parameters")], [context.read("estimate", "fits")]
     for name in sorted(set(settings.variants)):
-        problem = pose(VARIANTS[name], observed.environment, sample, context.settings.estimate)
+        problem = pose(VARIANTS[name], observed.environment, sample, grid)
         try:
-            result = estimate_variant(context, problem, sampler)
+            result = estimate_variant(context, problem, grid, sampler)
         except NumericalError as error:
             # Nothing downstream rests on these models, so the report carries the failure.
             fits.append(pd.DataFrame([{"model": name, "note": f"Not fitted. {error}"}]))
