@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import json
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +39,7 @@ def hash_code(module: str) -> dict[str, str | None]:
         path = _source(waiting.pop())
         if path is not None and path not in found:
             found.add(path)
-            waiting.extend(_imports(path))
+            waiting.extend(_imports(path.read_bytes()))
     # A module's templates are part of its code.
     found |= {t for path in found for t in path.parent.glob(f"templates/{path.stem}*")}
     return {path.relative_to(PACKAGE).as_posix(): hash_file(path) for path in sorted(found)}
@@ -56,9 +57,10 @@ def _source(module: str) -> Path | None:
     return path if top == PACKAGE.name and parts and path.is_file() else None
 
 
-def _imports(path: Path) -> list[str]:
+@cache
+def _imports(source: bytes) -> list[str]:
     names = []
-    for node in ast.walk(ast.parse(path.read_bytes())):
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module:

@@ -34,4 +34,4 @@ def settings_template(study: Study) -> str:
         f"# Settings of the {study.name} study. Each is shown at its default; to change one,\n"
         "# remove the # before its name.\n\n"
     )
-    return header + re.sub(r"^(?![#\[\n])(?=.)", "#", text, flags=re.MULTILINE)
+    return header + re.sub(r"^(?![#\[\n]) *(?=\S)", "#", text, flags=re.MULTILINE)

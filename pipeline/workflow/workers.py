@@ -1,6 +1,7 @@
 """Independent tasks on this machine's cores or on a Dask cluster, with the same results."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from pipeline.errors import ClusterError, NumericalError
@@ -57,13 +58,21 @@ class Workers:
 
         client: Any = self._client
         code = hash_package()
-        futures = [
+        waiting = {
             client.submit(_call_remotely, code, function, key, task, pure=False)
             for key, task in tasks.items()
-        ]
+        }
         try:
-            for future in distributed.as_completed(futures, loop=client.loop):
-                yield future.result()
+            while waiting:
+                with client.as_current(), suppress(TimeoutError):
+                    distributed.wait(
+                        waiting, timeout=CONNECT_SECONDS, return_when="FIRST_COMPLETED"
+                    )
+                done = {future for future in waiting if future.done()}
+                waiting -= done
+                yield from (future.result() for future in done)
+                if not done:  # Dask would wait for ever on a cluster that has lost every worker
+                    client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
             raise ClusterError(
                 f"The cluster lost a task ({error}). Run again; finished tasks are kept."

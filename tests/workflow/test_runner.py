@@ -10,11 +10,22 @@ import pytest
 
 from pipeline.errors import OutputError, SettingsError
 from pipeline.workflow import hashing, staleness
+from pipeline.workflow.manifest import read_manifest
 from pipeline.workflow.run import Options, resolve
 from pipeline.workflow.runner import run_study
 from tests.workflow.toy import STUDY, states
 
 ALL = ["simulate", "ingest", "states", "estimate", "price", "counterfactual", "report"]
+KILL_AFTER_FIRST_WRITE = """
+import os
+from pipeline.workflow.context import Context
+write = Context.write
+def dying(self, *args):
+    write(self, *args)
+    if self.stage.name == {!r}:
+        os.kill(os.getpid(), 9)
+Context.write = dying
+"""
 
 
 def run(out, target=None, **options):
@@ -27,8 +38,8 @@ def status(out, **options):
     return {one.stage: f"{one.state} {one.reason}".strip() for one in found}
 
 
-def spawn(out, options="", **environment):
-    code = (
+def spawn(out, options="", prelude="", **environment):
+    code = prelude + (
         "from pipeline.workflow.runner import *; from tests.workflow.toy import STUDY;"
         f"run_study(STUDY, Options(out={str(out)!r}, jobs=1, {options}))"
     )
@@ -117,6 +128,22 @@ def test_a_run_killed_mid_write_leaves_the_last_good_stage_and_resumes(out, sign
     run(out.parent / "clean", "estimate", seed=9)
     files = [folder / "toy/estimate/estimates.parquet" for folder in (out, out.parent / "clean")]
     assert files[0].read_bytes() == files[1].read_bytes()
+
+
+def test_a_kill_in_any_stage_loses_nothing_and_the_rerun_is_right(out):
+    run(out.parent / "clean", seed=9)
+    for stage in ALL:
+        before = hashing.hash_folder(out / "toy" / stage)
+        process = spawn(out, "seed=9", prelude=KILL_AFTER_FIRST_WRITE.format(stage))
+        process.communicate()
+        assert process.returncode == -9
+        assert hashing.hash_folder(out / "toy" / stage) == before
+    assert run(out, seed=9) == ["report"]
+    for stage in ALL:
+        ours, clean = (
+            read_manifest(folder / "toy" / stage).outputs for folder in (out, out.parent / "clean")
+        )
+        assert ours == clean
 
 
 def test_checkpoints_of_other_settings_are_not_resumed(out):
