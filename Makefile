@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: replicate test lint setup lock
+.PHONY: replicate test lint wheel bench docs setup lock
 
 replicate: setup
 	$(BIN)/dynprice replicate $(STUDY)
 
-test: lint
+test: lint wheel
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: setup
@@ -15,6 +15,19 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Installs a wheel away from the checkout and runs a study from it.
+wheel: setup
+	$(BIN)/python .ci/check_install.py wheel
+
+# Takes about an hour. BENCH picks parts, as in BENCH="kernels peers --buses bus.csv".
+bench: setup
+	$(PIP) -c requirements.lock econirl==0.1.1
+	$(BIN)/python -m benchmarks $(BENCH)
+
+# Rewrites the reference pages that are made from data_specs.
+docs: setup
+	$(BIN)/python docs/generate.py
 
 setup: .venv/installed
 

@@ -1,0 +1,55 @@
+"""Install dynprice into a clean environment outside the checkout, and run it there.
+
+    python .ci/check_install.py wheel|git [--all]
+
+Every study must find its data files and get as far as `states`, and one runs to its report.
+With `--all`, all do. Only the declared dependencies are installed, at their locked versions.
+"""
+
+import argparse
+import subprocess
+import tempfile
+import venv
+from pathlib import Path
+
+from pipeline.studies import STUDIES
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Check that an installed dynprice runs.")
+    parser.add_argument("source", choices=["wheel", "git"])
+    parser.add_argument("--all", action="store_true", help="replicate every study")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+
+        def run(program: str, *words: object) -> None:
+            subprocess.run(
+                [folder / "env" / "bin" / program, *map(str, words)], cwd=folder, check=True
+            )
+
+        venv.create(folder / "env", with_pip=True)
+        package = f"git+{ROOT.as_uri()}"
+        if arguments.source == "wheel":
+            run("pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder, ROOT)
+            package = str(next(folder.glob("*.whl")))
+        run("pip", "install", "--quiet", "--no-compile", "-c", ROOT / "requirements.lock", package)
+        for study in STUDIES:
+            run("dynprice", "states", study, "--profile", "quick", "--quiet")
+        run(
+            "dynprice",
+            "replicate",
+            *([] if arguments.all else ["adoption"]),
+            "--profile",
+            "quick",
+            "--quiet",
+        )
+        if not (folder / "outputs" / "index.html").is_file():
+            raise SystemExit("The installed package wrote no report.")
+    print(f"Installed from {arguments.source}, dynprice runs.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,174 @@
+"""`make bench`: the tables of docs/benchmarks.md, printed as Markdown.
+
+python -m benchmarks [kernels] [peers] [stages] [quick] [scale] [--studies ...]
+"""
+
+import argparse
+import importlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from benchmarks.timing import Usage, measure
+from pipeline.studies import STUDIES
+
+DYNPRICE = [sys.executable, "-m", "pipeline"]
+TEN_TIMES = {
+    "ebooks": "simulate.household_years=893820",
+    "adoption": "simulate.households=12390",
+}
+
+
+def main() -> None:
+    parts = {"kernels": kernels, "peers": peers, "stages": stages, "quick": quick, "scale": scale}
+    parser = argparse.ArgumentParser(description="Time dynprice. Keep the machine otherwise idle.")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    parser.add_argument("--studies", nargs="+", choices=STUDIES, default=STUDIES)
+    parser.add_argument("--buses", type=Path, help="Rust's bus data as CSV, for EconIRL")
+    arguments = parser.parse_args()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with tempfile.TemporaryDirectory() as scratch:
+        arguments.scratch = Path(scratch)
+        for part in arguments.parts or parts:
+            print(f"\n## {part}\n", flush=True)
+            parts[part](arguments)
+
+
+def stages(arguments: argparse.Namespace) -> None:
+    """Two whole runs: with no compiled code, and then with what the first one cached."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(arguments.scratch / "numba")}
+    command = [*DYNPRICE, "replicate", *arguments.studies, "--out"]
+    cold, warm = (
+        measure([*command, str(arguments.scratch / name)], environment) for name in ("cold", "warm")
+    )
+    rows = [
+        (
+            *key,
+            f"{seconds:.1f}",
+            f"{peak:.0f}",
+            f"{_by_stage(cold)[key][0]:.1f}",
+            f"{_by_stage(cold)[key][1]:.0f}",
+        )
+        for key, (seconds, peak) in _by_stage(warm).items()
+    ]
+    rows.append(
+        ("**all**", "", *(f"{x:.0f}" for run in (warm, cold) for x in (run.seconds, run.peak())))
+    )
+    table(("Study", "Stage", "Cached, s", "Cached, MB", "Cold, s", "Cold, MB"), rows)
+    print(f"\nCores kept busy: {warm.cpu_seconds / warm.seconds:.2f}.")
+    print(
+        "A rerun with nothing stale: "
+        f"{measure([*command, str(arguments.scratch / 'warm')]).seconds:.2f} s."
+    )
+    print(f"`--help`: {min(measure([*DYNPRICE, '--help']).seconds for _ in range(3)):.2f} s.")
+
+
+def quick(arguments: argparse.Namespace) -> None:
+    rows = []
+    for studies in [*([study] for study in arguments.studies), arguments.studies]:
+        out = arguments.scratch / "-".join(["quick", *studies])
+        usage = measure(
+            [*DYNPRICE, "replicate", *studies, "--profile", "quick", "--force", "--out", str(out)]
+        )
+        rows.append((", ".join(studies), f"{usage.seconds:.1f}", f"{usage.peak():.0f}"))
+    table(("Studies", "Seconds", "MB"), rows)
+
+
+def scale(arguments: argparse.Namespace) -> None:
+    rows = []
+    for study in arguments.studies:
+        found = []
+        for settings in ([], ["--set", TEN_TIMES[study]]):
+            options = [study, "--out", str(arguments.scratch / "scale"), *settings]
+            measure([*DYNPRICE, "states", *options])
+            found.append(measure([*DYNPRICE, "estimate", *options]))
+        (a, b), (c, d) = ((usage.seconds, usage.peak()) for usage in found)
+        rows.append(
+            (study, f"{a:.1f}", f"{c:.1f}", f"{c / a:.1f}", f"{b:.0f}", f"{d:.0f}", f"{d / b:.1f}")
+        )
+    table(("Study", "1x, s", "10x, s", "Ratio", "1x, MB", "10x, MB", "Ratio"), rows)
+
+
+def kernels(arguments: argparse.Namespace) -> None:
+    modules = [
+        importlib.import_module(f"benchmarks.kernels.{study}") for study in arguments.studies
+    ]
+    rows = [
+        (
+            r["kernel"],
+            r["paper_method"],
+            *_times(r["ours_seconds"], r["paper_seconds"]),
+            f"{r['ours_error']:.1e}",
+            f"{r['paper_error']:.1e}",
+            r["error_of"],
+        )
+        for module in modules
+        for r in module.compare()
+    ]
+    table(
+        (
+            "Kernel",
+            "The paper's method",
+            "Ours, ms",
+            "Theirs, ms",
+            "Ratio",
+            "Our error",
+            "Their error",
+            "Error of",
+        ),
+        rows,
+    )
+
+
+def peers(arguments: argparse.Namespace) -> None:
+    from benchmarks.peers import compare
+
+    rows = [
+        (
+            r["peer"],
+            r["problem"],
+            *_times(r["ours_seconds"], r["peer_seconds"]),
+            f"{r['difference']:.1e}",
+        )
+        for r in compare(arguments.buses)
+    ]
+    table(
+        (
+            "Peer",
+            "Problem: what is compared",
+            "Ours, ms",
+            "Theirs, ms",
+            "Ratio",
+            "Largest difference",
+        ),
+        rows,
+    )
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
+def _times(ours: float, theirs: float) -> list[str]:
+    return [
+        f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in (1000 * ours, 1000 * theirs, theirs / ours)
+    ]
+
+
+def _by_stage(usage: Usage) -> dict[tuple[str, str], tuple[float, float]]:
+    """Seconds and peak megabytes between one stage's announcement and the next."""
+    found, study, start = {}, "", 0.0
+    for at, line in usage.lines:
+        if heading := re.match(r"(\w+): ", line):
+            study = heading[1]
+        elif stage := re.match(r"  (\w+): done", line):
+            found[study, stage[1]], start = (at - start, usage.peak(start, at)), at
+    return found
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,58 @@
+"""Timing a call, and timing a command with its memory."""
+
+import subprocess
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from threading import Thread
+from typing import Any
+
+import psutil
+
+
+def best_time(
+    function: Callable[[], Any], repeats: int = 5, budget: float = 10.0
+) -> tuple[float, Any]:
+    """The fastest of a few calls after a first one, which may compile, and the result."""
+    function()
+    times: list[float] = []
+    while len(times) < repeats and sum(times) < budget:
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+@dataclass(frozen=True)
+class Usage:
+    """`memory` is (wall clock, megabytes resident in the process and its workers), ten a second."""
+
+    seconds: float
+    cpu_seconds: float
+    memory: list[tuple[float, float]]
+    lines: list[tuple[float, str]]
+
+    def peak(self, start: float = 0.0, end: float = float("inf")) -> float:
+        return max((size for at, size in self.memory if start <= at <= end + 0.1), default=0.0)
+
+
+def measure(command: Sequence[str], environment: Mapping[str, str] | None = None) -> Usage:
+    """Run `command`, noting when each line of its output appears."""
+    start, memory, lines, cpu = time.perf_counter(), [], [], {}
+    process = psutil.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
+    reader = Thread(
+        target=lambda: lines.extend((time.perf_counter() - start, line) for line in process.stdout)
+    )
+    reader.start()
+    while reader.is_alive():
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            memory.append(
+                (time.perf_counter() - start, sum(p.memory_info().rss for p in family) / 1e6)
+            )
+            cpu |= {p.pid: sum(p.cpu_times()[:2]) for p in family}
+        reader.join(0.1)
+    if process.wait():
+        raise SystemExit(f"{' '.join(command)} failed with status {process.returncode}")
+    return Usage(time.perf_counter() - start, sum(cpu.values()), memory, lines)
