@@ -1,9 +1,8 @@
 import tomllib
 
-import numpy as np
-import pandas as pd
 import pytest
 
+from examples import printers
 from pipeline.studies.ebooks import STUDY
 from pipeline.studies.ebooks.demand.solution import Demand
 from pipeline.studies.ebooks.paper import paper_market, paper_model
@@ -25,42 +24,13 @@ def published(settings):
 @pytest.fixture(scope="session")
 def printer_tables():
     """Printers and ink by quarter, from a process that is not our model."""
-    rng = np.random.default_rng(3)
-    quarters = pd.period_range("2021Q3", periods=6, freq="Q")
-    price = np.array([95.0, 90, 70, 80, 55, 60])
-    ink = {
-        (kind, form): rng.uniform(3, 6, 6)
-        for kind in ("<script>", "=1+1 & 5% $")
-        for form in ("print", "ebook")
-    }
-    people, lines, devices = [], [], []
-    for household in range(500):
-        name, heavy, owns = f"{household:05d}", rng.random() < 0.2, False
-        for time, quarter in enumerate(quarters):
-            people.append((name, str(quarter)))
-            date = (quarter.start_time + pd.Timedelta(days=int(rng.integers(85)))).date()
-            if rng.random() < (0.01 if owns else 0.06 + 0.1 * heavy) * np.exp(
-                (70 - price[time]) / 40
-            ):
-                owns = True
-                devices.append((name, date, 1, price[time]))
-            for kind in ("<script>", "=1+1 & 5% $"):
-                form = "ebook" if owns and rng.random() < 0.7 else "print"
-                count = rng.poisson((1 + 5 * heavy + owns) * np.exp(1 - ink[kind, form][time] / 4))
-                if count:
-                    lines.append((name, date, kind, form, count, ink[kind, form][time].round(2)))
-    return {
-        "households": pd.DataFrame(people, columns=["household_id", "period"]),
-        "book_purchases": pd.DataFrame(
-            lines, columns=["household_id", "date", "genre", "format", "quantity", "price"]
-        ),
-        "device_purchases": pd.DataFrame(
-            devices, columns=["household_id", "date", "quantity", "price"]
-        ),
-        "market": pd.DataFrame(
-            {"period": quarters.astype(str), "device_price": price, "device_cost": 50.0}
-        ),
-    }
+    tables = printers.printer_tables(500)
+    tables["book_purchases"]["genre"] = tables["book_purchases"]["genre"].map(
+        {"black": "<script>", "colour": "=1+1 & 5% $"}
+    )
+    for name in ("book_purchases", "device_purchases"):
+        tables[name]["date"] = tables[name]["date"].astype(str)
+    return tables
 
 
 @pytest.fixture
