@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 STUDIES: list[str] = [
     "ebooks",
     "adoption",
+    "rentals",
+    "razors",
 ]
 
 
