@@ -138,8 +138,12 @@ def _draw_heatmap(axes: Any, heatmap: Heatmap) -> None:
 def _label_categories(axis: Any, labels: list[str], most: int = 16) -> None:
     step = max(1, -(-len(labels) // most))
     shown = labels[::step]
-    width = sum(max(map(len, label.split("\n"))) + 1 for label in shown)
-    slanted = {"rotation": 40, "ha": "right"} if axis.axis_name == "x" and width > 46 else {}
+    width = len(shown) * max(
+        (len(line) for label in shown for line in label.split("\n")), default=0
+    )
+    # About eleven characters fit in an inch, and an inch of each panel goes to its vertical axis.
+    room = 11 * (axis.figure.get_figwidth() / axis.axes.get_gridspec().ncols - 1)
+    slanted = {"rotation": 40, "ha": "right"} if axis.axis_name == "x" and width > room else {}
     axis.set_ticks(range(0, len(labels), step), shown, **slanted)
 
 

@@ -34,11 +34,15 @@ def pricing_findings(
             "Against households that ignore the option to wait, the seller would earn "
             f"{value['myopic']:,.2f}."
         )
-    unbooked = summary.set_index("scenario").loc["joint", "lifetime_unbooked_upgrade_profit"]
-    if abs(unbooked) > 0.1 * abs(value["joint"]):
+    unbooked = summary.set_index("scenario")["lifetime_unbooked_upgrade_profit"]
+    unbooked = unbooked[unbooked.index.isin(["joint", "commitment"])]
+    if unbooked.abs().max() > 0.1 * abs(value["joint"]):
+        amounts = " and ".join(
+            f"{amount:,.2f} under {name} pricing" for name, amount in unbooked.items()
+        )
         findings.append(
-            "As in the paper, profit leaves out upgrades, though owners value them. At the joint "
-            f"prices they would add {unbooked:,.2f}; price.upgrade_revenue counts them."
+            "As in the paper, these profits leave out upgrades, though owners value them. Their "
+            f"margin would add {amounts}. The setting price.upgrade_revenue counts it."
         )
     table = readers.query("book_price_factor == 1").pivot_table("value", "measure", "type")
     if "avid" in table:
@@ -92,7 +96,7 @@ def notices(
         for row in certificates.itertuples()
         if row.binding_bounds
     ]
-    assumed = assumptions[assumptions["source"] == "assumed"]
+    assumed = assumptions[(assumptions["source"] == "assumed") & (assumptions["value"] != 0)]
     if len(assumed):
         amounts = ", ".join(f"price.{row.name} = {row.value:.4g}" for row in assumed.itertuples())
         found.append(f"The prices rest on costs that were assumed, not given: {amounts}.")
