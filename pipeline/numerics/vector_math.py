@@ -44,7 +44,7 @@ def log_positive(x: float) -> float:
     """ln x for finite x above 1e-307, to an absolute 1e-13."""
     bits = _as_bits(x)  # type: ignore
     power = (bits - ROOT_HALF_BITS) >> 52
-    mantissa = _as_float(bits - (power << 52))  # type: ignore
+    mantissa = _as_float(bits - (power << 52))
     s = (mantissa - 1) / (mantissa + 1)
     t = s * s
     high = 1 / 9 + t * (1 / 11 + t * (1 / 13 + t / 15))

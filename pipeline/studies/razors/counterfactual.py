@@ -8,14 +8,19 @@ import pandas as pd
 from pipeline.studies.razors import illustrations
 from pipeline.studies.razors.demand import Demand, Sales
 from pipeline.studies.razors.economy import load_demand
-from pipeline.studies.razors.model import Market, population_types, stationary, visit_probabilities
+from pipeline.studies.razors.model import (
+    KINDS,
+    Market,
+    population_types,
+    stationary,
+    visit_probabilities,
+)
 from pipeline.studies.razors.settings import Settings
 from pipeline.studies.razors.solver import solve
 from pipeline.workflow.context import Context
 from pipeline.workflow.run import Params
 
 ALL = "all"
-KINDS = ("razor", "refill")
 TOLERANCE = 1e-6
 
 
@@ -30,8 +35,8 @@ def run(context: Context[Settings]) -> None:
             total = table[(table["raised_at"] == ALL) & (table["format"] == ALL)]
             own = total.set_index(["raised", "good"])["elasticity"]
             context.say(
-                f"Long-run elasticities at all stores: {own['razor', market.goods[0]]:.2f} for razor "
-                f"packs and {own['refill', market.goods[market.tied + 1]]:.2f} for their refills."
+                f"Long-run elasticities at all stores: {own['razor', market.goods[0]]:.2f} for "
+                f"razors and {own['refill', market.goods[market.tied + 1]]:.2f} for their refills."
             )
 
 

@@ -42,7 +42,7 @@ def _findings(context: Context[Settings]) -> list[str]:
     table = context.read("counterfactual", "elasticities").query("raised_at == 'all' == format")
     total = table.set_index(["raised", "good"])["elasticity"]
     findings = [
-        f"If all stores raise the price of {name} razor packs by 1% for good, their sales change by "
+        f"If all stores raise the price of {name} razor packs by 1% for good, sales change by "
         f"{total['razor', razors]:.2f}%. The same rise for refills changes refill sales by "
         f"{total['refill', refills]:.2f}% and razor sales by {total['refill', razors]:.2f}%."
     ]
@@ -52,11 +52,11 @@ def _findings(context: Context[Settings]) -> list[str]:
             f"{r.share:.0%} for {r.raised}s at {r.raised_at}" for r in moved.itertuples()
         )
         findings.append(
-            f"Of the sales that one format loses by a price rise, the others recapture {listed}."
+            f"Of the sales that a format loses by a price rise, others recapture {listed}."
         )
     models = context.read("robustness", "models").set_index("model").rename(exhibits_demand.MODELS)
     findings.append(
-        f"Of {len(models)} models, BIC prefers: {models['bic'].idxmin()}. The best out of sample is: "
+        f"Of {len(models)} models, BIC prefers: {models['bic'].idxmin()}. Best out of sample: "
         f"{models['holdout_log_likelihood'].idxmax()}."
     )
     outcomes = context.read("price", "outcomes").set_index("scenario")
@@ -68,10 +68,11 @@ def _findings(context: Context[Settings]) -> list[str]:
     )
     findings.append(
         f"In our pricing extension the maker's brands earn {brands['integrated']:,.2f} a household "
-        f"when it sets retail prices, and {brands['wholesale']:,.2f} along the channel when it sets "
-        "wholesale prices and the formats add their margins."
+        f"when it sets retail prices, and {brands['wholesale']:,.2f} along the channel when it "
+        "sets wholesale prices and the formats add their margins."
         + (
-            f" The formats earn {retail['nash']:,.2f} competing and {retail['collusion']:,.2f} colluding."
+            f" The formats earn {retail['nash']:,.2f} competing and "
+            f"{retail['collusion']:,.2f} colluding."
             if len(market.formats) > 1
             else ""
         )

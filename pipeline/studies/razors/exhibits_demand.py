@@ -8,6 +8,7 @@ from pipeline.studies.razors.model import Market
 from pipeline.studies.razors.settings import Settings
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import cleaning_table, diagnostics_table, estimates_table
+from pipeline.workflow.run import Params
 
 MODELS = {
     "static": "static logit",
@@ -28,7 +29,8 @@ def estimates(context: Context[Settings], market: Market) -> list[Table | Figure
         for spares, part in gains.groupby("spares")
         if spares in SPARES or spares == gains["spares"].max() < min(SPARES)
     ]
-    values = context.read("counterfactual", "pack_values").query("spares <= 30")
+    shown: Params = "published" if context.simulated else context.params
+    values = context.read("counterfactual", "pack_values", shown).query("spares <= 30")
     panels = [
         Panel(
             str(place),
@@ -40,14 +42,15 @@ def estimates(context: Context[Settings], market: Market) -> list[Table | Figure
         for place, part in values.groupby("format", sort=False)
     ]
     typical = "The household with every coefficient at its mean."
-    calibrated = "A household calibrated to the paper's figure, whose own is not printed."
+    calibrated = "At the published values, for a household calibrated to the paper's figure."
     return [
         Table(
             "Table 3",
             "Means and standard deviations of the random coefficients",
             frame[~paired],
-            "Of the underlying normals. Utilities and the price coefficient are their exponentials; "
-            "retention and salvage, their logistic transforms. Errors include simulation noise.",
+            "Of the underlying normals. Utilities and the price coefficient are their "
+            "exponentials; retention and salvage, their logistic transforms. Errors include "
+            "simulation noise.",
             "see the note",
         ),
         Table(
@@ -80,7 +83,7 @@ def estimates(context: Context[Settings], market: Market) -> list[Table | Figure
             "Figure 5",
             f"The value of buying {name} refills at mean prices, with a dull blade",
             panels,
-            calibrated if context.params == "published" else typical,
+            calibrated if shown == "published" else typical,
         ),
     ]
 
@@ -98,13 +101,13 @@ def fit(context: Context[Settings]) -> list[Table | Figure]:
             pd.DataFrame([{"sample": sample, "kind": "count", "name": "packs", **packs}]),
         ]
     table = pd.concat(rows).set_index("sample").reset_index()
-    shown = ("observed", MODELS["static"], MODELS["full"])
+    shown = {"observed": "observed", MODELS["static"]: "logit", MODELS["full"]: "dynamic"}
     panels = [
         Panel(
             f"{sample.capitalize()}{' of' * (sample == 'out')} sample",
             kind.capitalize(),
             "Share of packs",
-            [Bars(part["name"], part[model], model) for model in shown],
+            [Bars(part["name"], part[model], label) for model, label in shown.items()],
         )
         for (sample, kind), part in table[table["kind"] != "count"].groupby(
             ["sample", "kind"], sort=False
@@ -124,7 +127,7 @@ def fit(context: Context[Settings]) -> list[Table | Figure]:
             "Shares",
             "Observed and predicted shares of packs, in and out of sample",
             table,
-            "Predictions follow each household's visits and starting state, and none of its purchases.",
+            "Predictions use each household's visits and start, and none of its purchases.",
         ),
         Figure("Fit of shares", "Observed and predicted shares of packs", panels),
     ]
@@ -141,18 +144,22 @@ def diagnostics(context: Context[Settings]) -> list[Table | Figure]:
     rounds, others = context.read("estimate", "rounds"), context.read("robustness", "estimators")
     main = main.loc[rounds["parameter"].unique()]
     counts = ""
-    for name, part in others.groupby("estimator"):
-        label = str(name).replace("_", " ")
+    for estimator, part in others.groupby("estimator"):
+        label, typical = str(estimator).replace("_", " "), part["effective_draws"].iloc[0]
         main[label] = part.set_index("parameter")["estimate"]
-        counts += f" The median buyer has {part['effective_draws'].iloc[0]:.0f} effective draws in {label}."
-    paths = []
-    for kind, title in (("mean", "Means"), ("sd", "Standard deviations")):
-        some = rounds[rounds["parameter"].str.startswith(kind)].groupby("parameter", sort=False)
-        lines = [
-            Line(part["round"], part["estimate"], str(name).partition(".")[2], dashed=index >= 8)
-            for index, (name, part) in enumerate(some)
-        ]
-        paths.append(Panel(title, "Round", "Estimate of the underlying normal", lines))
+        counts += f" Effective draws for the median buyer, {label}: {typical:.0f}."
+    kind, name = (rounds["parameter"].str.partition(".")[i] for i in (0, 2))
+    family = name.str.extract(r"^(utility|retention)\.")[0].fillna("other")
+    rounds = rounds.assign(label=name.str.replace(r"^(utility|retention)\.", "", regex=True))
+    paths = [
+        Panel(
+            f"{group.capitalize()}: {'means' if moment == 'mean' else 'standard deviations'}",
+            "Round",
+            "Of the underlying normal",
+            [Line(p["round"], p["estimate"], str(label)) for label, p in part.groupby("label")],
+        )
+        for (moment, group), part in rounds.groupby([kind, family], sort=False)
+    ]
     return [
         diagnostics_table(context),
         Table("Draws", "Effective draws for a buyer", quantiles.reset_index(names="step")),
@@ -166,7 +173,8 @@ def diagnostics(context: Context[Settings]) -> list[Table | Figure]:
             "Estimators",
             "Our estimates of tastes beside the paper's choices of sample and sampler",
             main.reset_index(),
-            f"Buyers only drops households that bought nothing. One shot never moves its proposal.{counts}",
+            "Buyers only drops households that bought nothing. One shot never moves its "
+            f"proposal.{counts}",
             "fixed, or not identified",
         ),
         cleaning_table(context, "ingest", "states"),

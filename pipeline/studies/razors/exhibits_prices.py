@@ -28,15 +28,15 @@ def substitution(context: Context[Settings], market: Market) -> list[Table]:
             "Table 5",
             "Long-run elasticities of demand",
             table.round(2).add(0.0).reset_index(),
-            f"From a permanent, anticipated rise of {settings.rise:.1%}, over {settings.weeks} weeks. "
-            "Razors are counted in packs, and the rest in blades.",
+            f"From a permanent, anticipated rise of {settings.rise:.1%}, over {settings.weeks} "
+            "weeks. Razors are counted in packs, and the rest in blades.",
             "not sold there",
         ),
         Table(
             "Diversion",
             "Where lost sales go",
             spaced(context.read("counterfactual", "diversion")),
-            "Units gained for each one lost where the price rose. A rise that loses none has no row.",
+            "Units gained for each one lost where the price rose. If none is lost, no row.",
         ),
         Table(
             "Blades per razor",
@@ -81,8 +81,8 @@ def pricing(context: Context[Settings]) -> list[Table | Figure]:
             "Regimes",
             "Chosen prices, as multiples of those observed",
             prices,
-            "Integrated: the maker sets retail prices, alike at all formats. Nash and collusion: the "
-            "formats do, at observed wholesale prices. Wholesale: the maker moves first and the "
+            "Integrated: the maker sets retail prices, alike at all formats. Nash and collusion: "
+            "the formats do, at observed wholesale prices. Wholesale: the maker leads and the "
             f"formats compete. A price at the floor ({settings.floor:g}) or cap ({settings.cap:g}) "
             "is set by that assumption, not by demand.",
         ),
@@ -109,7 +109,7 @@ def pricing(context: Context[Settings]) -> list[Table | Figure]:
             "Certificates",
             "Checks on the chosen prices",
             spaced(context.read("price", "certificates")),
-            "The gain is on exact demand, from a step each way in each price and from the best point "
+            "The gain is on exact demand, from a step each way in each price and the best point "
             "of a random search. The refined change is the largest move in a log price once those "
             "points join the interpolant.",
         ),

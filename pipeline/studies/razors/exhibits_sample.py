@@ -13,9 +13,9 @@ def exhibits(context: Context[Settings], market: Market) -> list[Table | Figure]
     panel = buyers_panel(context)
     bought = panel[panel["pack"] >= 0].assign(blades=lambda rows: market.blades[rows["pack"]])
     blades = bought.groupby("household_id")["blades"].sum()
-    edges = np.array([0, 5, 10, 20, 40, 80, 160, np.inf])
-    labels = ["1-5", "6-10", "11-20", "21-40", "41-80", "81-160", "over 160"]
-    usage = Bars(labels, np.histogram(blades - 0.5, edges)[0])
+    width = 5 * int(np.ceil(blades.quantile(0.98) / 50))
+    labels = [*(f"{width * i + 1}-{width * (i + 1)}" for i in range(10)), f"over {10 * width}"]
+    usage = Bars(labels, np.bincount(np.minimum((blades - 1) // width, 10), minlength=11))
     visits = pd.crosstab(panel["household_id"], panel["format"], normalize="index")
     visits = visits.reindex(columns=["", *market.formats], fill_value=0).rename(
         columns={"": "No store"}

@@ -114,7 +114,8 @@ def fit_tastes(
     spread: Spread,
 ) -> Step:
     """Each draw is given visit coefficients from the first step's population."""
-    guess, constants = model.first_guess(), {}
+    guess = model.first_guess()
+    constants: dict[str, float] = {}
     for name in model.names:
         if plan.fixed.get(f"sd.{name}") == 0 and f"mean.{name}" in plan.fixed:
             constants |= {f"mean.{name}": plan.fixed[f"mean.{name}"], f"sd.{name}": 0.0}

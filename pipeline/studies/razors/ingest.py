@@ -1,4 +1,4 @@
-"""The cleaning of Section 3.1: men's products, standard packs, and one purchase and format a week."""
+"""The cleaning of Section 3.1: men's products, standard packs, one purchase and format a week."""
 
 import pandas as pd
 
@@ -32,6 +32,8 @@ def run(context: Context[Settings]) -> None:
     trips["week"] = (trips["date"] - first_day).dt.days // 7
     weeks = int(trips["week"].max()) + 1
     check_size("The number of weeks", weeks, MAX_WEEKS, "Look for a mistyped date in trips.")
+    if (trips["format"] == "all").any():
+        raise InputError("The reports use 'all' for totals, so give that format another name.")
     check_size("The number of formats", trips["format"].nunique(), MAX_FORMATS, "Merge some.")
     counts = {"trips": len(trips), "purchase lines": len(raw["purchases"])}
 
@@ -57,7 +59,7 @@ def run(context: Context[Settings]) -> None:
     counts |= {"weeks with a visit": len(visits), "buyers": lines["household_id"].nunique()}
 
     households = raw["households"][["household_id"]]
-    context.write("households", households.assign(buyer=households.isin(set(lines[WEEK[0]]))))
+    context.write("households", households)
     context.write("systems", systems)
     context.write("visits", visits)
     context.write("purchases", lines[[*WEEK, *packs.PACK]])

@@ -68,7 +68,7 @@ def visit_log_likelihood(counts: np.ndarray, draws: np.ndarray) -> np.ndarray:
 
 
 def match_weights(counts: np.ndarray, draws: np.ndarray, power: float) -> np.ndarray:
-    """[household, draw]: how well each draw's visit coefficients suit a household; rows sum to 1."""
+    """[household, draw]: how well a draw's visit coefficients suit a household. Rows sum to 1."""
     logs = power * visit_log_likelihood(counts, draws)
     return np.exp(logs - log_sum(logs)[:, None])
 

@@ -11,6 +11,7 @@ from pipeline.numerics.logsum import choice_probabilities
 from pipeline.numerics.quadrature import sobol_normal
 
 MAX_UTILITY = 1e4
+KINDS = ("razor", "refill")
 SHARED = (
     "price",
     "retention.nondisposable",

@@ -20,7 +20,9 @@ def standard_packs(lines: pd.DataFrame, listed: pd.DataFrame, settings: Ingest) 
     kinds = sizes.groupby(KIND)
     share = sizes["bought"] / kinds["bought"].transform("sum")
     common = (share >= settings.rare_share) & (sizes["bought"] >= 3)
-    sizes = sizes[(sizes["listed"] > 0) | common | (kinds.cumcount() == 0)]
+    # A kind with no listed price keeps its best seller, however little that sold.
+    only = (kinds["listed"].transform("sum") == 0) & (kinds.cumcount() == 0)
+    sizes = sizes[(sizes["listed"] > 0) | common | only]
     return sizes.groupby(KIND).head(settings.max_sizes)[PACK].sort_values(PACK, ignore_index=True)
 
 

@@ -1,7 +1,6 @@
 """Our extension: the channel's prices under four regimes. The paper has no supply model."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,14 +8,14 @@ import pandas as pd
 from pipeline.numerics.quadrature import sobol_uniform
 from pipeline.studies.razors.certificate import trials
 from pipeline.studies.razors.channel import Channel, Interpolant
-from pipeline.studies.razors.demand import Demand
+from pipeline.studies.razors.demand import Demand, Sales
 from pipeline.studies.razors.economy import load_demand
+from pipeline.studies.razors.model import KINDS
 from pipeline.studies.razors.regimes import OBSERVED, Game, Outcome
 from pipeline.studies.razors.settings import Settings
 from pipeline.workflow.context import Context
 from pipeline.workflow.run import Params
 
-KINDS = ("razor", "refill")
 TOLERANCE, SLOPE_STEP = 1e-4, 0.02
 
 
@@ -56,7 +55,7 @@ def _price(context: Context[Settings], params: Params) -> None:
     demand, values = load_demand(context, params, discounts, TOLERANCE)
     channel, tied = Channel(demand.market, settings), demand.market.tied + 1
 
-    def spending(sales: Any) -> np.ndarray:
+    def spending(sales: Sales) -> np.ndarray:
         revenue = sales.revenue[0].sum(axis=1)
         return np.asarray(revenue.sum(axis=1) + revenue[:, 0] + revenue[:, tied])
 

@@ -115,7 +115,7 @@ class Game:
         return Outcome(found.point @ expand, OBSERVED, found.residual)
 
     def _leader(self) -> Outcome:
-        """The maker's wholesale prices, on ever finer grids, since the formats' replies can jump."""
+        """The maker's wholesale prices, on ever finer grids, since replies to them can jump."""
         low, high = self.bounds
         centre, reach = np.full(2, (low + high) / 2), (high - low) / 2
         for nodes in (9, 5, 5, 5, 5):

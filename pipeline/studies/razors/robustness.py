@@ -92,7 +92,7 @@ def _compare_estimators(
     """Tastes from buyers alone, and from the paper's single set of draws."""
     settings, main = context.settings.robustness, context.settings.estimate
     panel, seed = full.panel, context.seed("estimators")
-    designs = {
+    designs: dict[str, tuple] = {
         "buyers_only": (settings.rounds, panel.buyers * 1.0, values, main.visit_power),
         "one_shot": ([settings.one_shot_draws], counted(panel, main), main.start, 1.0),
     }
@@ -116,7 +116,7 @@ def _predict(
     power: float,
     groups: tuple[np.ndarray, np.ndarray],
 ) -> np.ndarray:
-    """Packs by [group, place, slot], simulated from the first week along each household's visits."""
+    """Packs by [group, place, slot], simulated along each household's own visits."""
     count, rng = context.settings.robustness.prediction_types, context.rng("shocks")
     draws = population_types(model.names + market.visit_names, values, count, context.seed("types"))
     weights = match_weights(visit_counts(panel), draws[:, len(model.names) :], power)

@@ -52,7 +52,7 @@ def run(context: Context[Settings]) -> None:
         },
     }
     for name, raw in tables.items():
-        context.write_raw(name, raw)  # type: ignore[arg-type]
+        context.write_raw(name, raw)
     context.write("truth", {"parameter": list(world.truth), "value": list(world.truth.values())})
     context.say(
         f"{len(ids):,} households, {panel.buyers.sum():,} of them buyers, with {len(trips):,} "

@@ -147,7 +147,15 @@ def set_up(market: Market, model: Model, who: Household) -> tuple[Program, Scrat
     )
     size, padded = len(ages) * stocks, (len(ages), stocks + market.blades.max())
     places, combinations, slots = market.prices.shape
-    shapes = ((slots, size), size, padded, padded, size, (combinations, size), (places, size))
+    shapes: tuple = (
+        (slots, size),
+        size,
+        padded,
+        padded,
+        size,
+        (combinations, size),
+        (places, size),
+    )
     return program, Scratch(*map(np.empty, shapes))
 
 

@@ -88,9 +88,9 @@ class ReducedForm:
     def log_likelihood(self, draws: np.ndarray) -> np.ndarray:
         panel, count = self.logit.panel, len(self.logit.names)
         state, history = np.zeros((len(panel.place), 2)), []
-        for week in range(panel.place.shape[1]):
+        for places, slots in zip(panel.place.T, panel.slot.T, strict=True):
             history.append(np.log1p(state))
-            state = self._advance(state, panel.place[:, week], panel.slot[:, week])
+            state = self._advance(state, places, slots)
         who, week = np.nonzero(panel.place)
         place, slot, past = (
             panel.place[who, week],

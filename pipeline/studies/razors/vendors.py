@@ -75,7 +75,7 @@ def iri(raw: Tables, settings: Vendor, cleaning: Cleaning) -> Tables:
         cleaning,
     )
     names = {"panid": "household_id", "iri_key": "store_id", "units": "quantity", "dollars": "paid"}
-    dated = {
+    dated: Tables = {
         name: raw[name]
         .rename(columns=names)
         .assign(date=IRI_DAY + pd.to_timedelta(7 * (raw[name]["week"] - IRI_WEEK), "D"))
