@@ -6,9 +6,9 @@ import tomllib
 import numpy as np
 
 from pipeline.studies.adoption import STUDY
-from pipeline.studies.adoption.drift_grid import DriftGrid, Resolution, refine
+from pipeline.studies.adoption.demand.drift_grid import DriftGrid, Resolution, refine
+from pipeline.studies.adoption.demand.multigrid import Multigrid
 from pipeline.studies.adoption.model import StayValues, move_probabilities
-from pipeline.studies.adoption.multigrid import Multigrid
 from pipeline.studies.adoption.paper import paper_world
 from pipeline.workflow.settings import load_settings
 

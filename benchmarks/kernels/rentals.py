@@ -8,10 +8,10 @@ import numpy as np
 
 from pipeline.numerics.quadrature import sobol_uniform
 from pipeline.studies.rentals import STUDY
-from pipeline.studies.rentals.ijc import learn
-from pipeline.studies.rentals.market import Demand
+from pipeline.studies.rentals.demand.ijc import learn
+from pipeline.studies.rentals.demand.plans import PlanPolicy, PlanTerms, bellman_step, solve_plans
 from pipeline.studies.rentals.paper import paper_world
-from pipeline.studies.rentals.plans import PlanPolicy, PlanTerms, bellman_step, solve_plans
+from pipeline.studies.rentals.supply.market import Demand
 from pipeline.workflow.settings import load_settings
 
 CONSUMERS, HISTORY, ITERATIONS = 200, 2400, 4800

@@ -7,16 +7,16 @@ import pandas as pd
 
 from pipeline.errors import SettingsError
 from pipeline.numerics.logsum import log_sum
-from pipeline.studies.adoption import scenarios
-from pipeline.studies.adoption.demand import Demand, read_demand, sample_demand
-from pipeline.studies.adoption.fitting import Problem
-from pipeline.studies.adoption.likelihood import Likelihood
+from pipeline.studies.adoption.demand.fitting import Problem
+from pipeline.studies.adoption.demand.likelihood import Likelihood
+from pipeline.studies.adoption.demand.sample import expected_sample
+from pipeline.studies.adoption.demand.solvers import build_solver
+from pipeline.studies.adoption.fitted import Demand, read_demand, sample_demand
 from pipeline.studies.adoption.model import expected_moves, move_probabilities
 from pipeline.studies.adoption.observed import Observed, moves_table, read_observed
-from pipeline.studies.adoption.replacement import compare_cases
-from pipeline.studies.adoption.sample import expected_sample
 from pipeline.studies.adoption.settings import Settings
-from pipeline.studies.adoption.solvers import build_solver
+from pipeline.studies.adoption.supply import scenarios
+from pipeline.studies.adoption.supply.replacement import compare_cases
 from pipeline.tables.names import fold, suggest
 from pipeline.workflow.context import Context
 from pipeline.workflow.run import Params

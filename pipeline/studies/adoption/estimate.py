@@ -2,7 +2,7 @@
 
 from pipeline.inference.parameters import check_names
 from pipeline.inference.results import SAME_OPTIMUM, Fit
-from pipeline.studies.adoption.fitting import Problem
+from pipeline.studies.adoption.demand.fitting import Problem
 from pipeline.studies.adoption.observed import Observed, read_observed
 from pipeline.studies.adoption.settings import Settings
 from pipeline.tables.limits import check_size

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 from pipeline.reporting.exhibits import Figure, Report, Table
-from pipeline.studies.adoption import exhibits_demand, exhibits_sample, exhibits_scenarios
-from pipeline.studies.adoption.comparison import our_values
 from pipeline.studies.adoption.observed import read_levels
 from pipeline.studies.adoption.settings import Settings
+from pipeline.studies.adoption.views import demand as exhibits_demand
+from pipeline.studies.adoption.views import sample as exhibits_sample
+from pipeline.studies.adoption.views import scenarios as exhibits_scenarios
+from pipeline.studies.adoption.views.comparison import our_values
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import cleaning_table, diagnostics_table
 from pipeline.workflow.publish import publish

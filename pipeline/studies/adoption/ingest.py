@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError, SettingsError
-from pipeline.studies.adoption.categories import applicable_rules, chosen_categories
+from pipeline.studies.adoption.demand.categories import applicable_rules, chosen_categories
 from pipeline.studies.adoption.settings import Model, Settings
 from pipeline.tables import periods
 from pipeline.tables.cleaning import Cleaning

@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from pipeline.numerics.logsum import log_sum
-from pipeline.studies.adoption.levels import Levels
+from pipeline.studies.adoption.demand.levels import Levels
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import numpy as np
 
 from pipeline.inference.montecarlo import Replication, compare
 from pipeline.inference.parameters import check_names
-from pipeline.studies.adoption.fitting import Problem
+from pipeline.studies.adoption.demand.fitting import Problem
+from pipeline.studies.adoption.demand.specification import Specification
 from pipeline.studies.adoption.observed import choose_specification
 from pipeline.studies.adoption.paper import World, paper_world, recovery_world
 from pipeline.studies.adoption.settings import Estimate, Settings, Solver
-from pipeline.studies.adoption.specification import Specification
 from pipeline.workflow.context import Context
 from pipeline.workflow.montecarlo import Experiment, run_montecarlo
 

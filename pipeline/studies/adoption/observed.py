@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pipeline.studies.adoption.levels import Levels
+from pipeline.studies.adoption.demand.levels import Levels
+from pipeline.studies.adoption.demand.sample import Sample
+from pipeline.studies.adoption.demand.specification import Specification
 from pipeline.studies.adoption.model import Environment
-from pipeline.studies.adoption.sample import Sample
 from pipeline.studies.adoption.settings import Estimate, Settings
-from pipeline.studies.adoption.specification import Specification
 from pipeline.tables import periods
 from pipeline.workflow.context import Context
 

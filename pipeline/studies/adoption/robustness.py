@@ -7,16 +7,16 @@ import pandas as pd
 
 from pipeline.errors import NumericalError
 from pipeline.inference.results import Fit
-from pipeline.studies.adoption.drift_grid import refine
+from pipeline.studies.adoption.demand.drift_grid import refine
+from pipeline.studies.adoption.demand.fitting import Problem
+from pipeline.studies.adoption.demand.multigrid import Multigrid
+from pipeline.studies.adoption.demand.sample import Sample
+from pipeline.studies.adoption.demand.solvers import build_solver
 from pipeline.studies.adoption.estimate import fit_summary, main_problem
-from pipeline.studies.adoption.fitting import Problem
 from pipeline.studies.adoption.model import adopters, expected_moves, move_probabilities
 from pipeline.studies.adoption.montecarlo import recovery_experiment
-from pipeline.studies.adoption.multigrid import Multigrid
 from pipeline.studies.adoption.observed import read_observed
-from pipeline.studies.adoption.sample import Sample
 from pipeline.studies.adoption.settings import Robustness, Settings
-from pipeline.studies.adoption.solvers import build_solver
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import read_estimates
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from pipeline.studies.adoption.levels import Levels
+from pipeline.studies.adoption.demand.levels import Levels
+from pipeline.studies.adoption.demand.sample import Sample
 from pipeline.studies.adoption.model import price_process
 from pipeline.studies.adoption.observed import moves_table, read_levels
-from pipeline.studies.adoption.sample import Sample
 from pipeline.studies.adoption.settings import Settings
 from pipeline.tables.periods import ordinal
 from pipeline.workflow.context import Context

@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pipeline.studies.rentals.accounts import SHOCKS, settle_each, subscription
-from pipeline.studies.rentals.mailing import streaming_loop
-from pipeline.studies.rentals.market import Demand, Market
+from pipeline.studies.rentals.demand.mailing import streaming_loop
 from pipeline.studies.rentals.pricing_tables import outcome_tables, plan_names, read_demand
 from pipeline.studies.rentals.settings import Price, Settings
-from pipeline.studies.rentals.tariffs import Form, outcomes
+from pipeline.studies.rentals.supply.accounts import SHOCKS, settle_each, subscription
+from pipeline.studies.rentals.supply.market import Demand, Market
+from pipeline.studies.rentals.supply.tariffs import Form, outcomes
 from pipeline.workflow.context import Context
 
 

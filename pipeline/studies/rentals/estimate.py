@@ -8,14 +8,14 @@ import pandas as pd
 from pipeline.inference.parameters import check_names
 from pipeline.inference.results import Fit
 from pipeline.numerics.logsum import log_sum
-from pipeline.studies.rentals.bayes import Posterior, consumer_moments
+from pipeline.studies.rentals.demand.bayes import Posterior, consumer_moments
+from pipeline.studies.rentals.demand.fitting import grid_error, pose
+from pipeline.studies.rentals.demand.marginal import Marginal
+from pipeline.studies.rentals.demand.sample import choose_consumers, count_sample
+from pipeline.studies.rentals.demand.variants import BASELINE
 from pipeline.studies.rentals.estimation import estimate_variant
-from pipeline.studies.rentals.fitting import grid_error, pose
-from pipeline.studies.rentals.marginal import Marginal
 from pipeline.studies.rentals.observed import read_observed
-from pipeline.studies.rentals.sample import choose_consumers, count_sample
 from pipeline.studies.rentals.settings import Settings
-from pipeline.studies.rentals.variants import BASELINE
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import write_fit
 

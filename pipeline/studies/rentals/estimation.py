@@ -9,11 +9,11 @@ import pandas as pd
 
 from pipeline.inference.chains import summarise_chains
 from pipeline.inference.results import Fit
-from pipeline.studies.rentals.bayes import Posterior, sample_posterior
-from pipeline.studies.rentals.fitting import fit_model
-from pipeline.studies.rentals.ijc import approximate
-from pipeline.studies.rentals.likelihood import Pooled, Problem
-from pipeline.studies.rentals.marginal import Marginal
+from pipeline.studies.rentals.demand.bayes import Posterior, sample_posterior
+from pipeline.studies.rentals.demand.fitting import fit_model
+from pipeline.studies.rentals.demand.ijc import approximate
+from pipeline.studies.rentals.demand.likelihood import Pooled, Problem
+from pipeline.studies.rentals.demand.marginal import Marginal
 from pipeline.studies.rentals.settings import Estimate, Sampler, Settings
 from pipeline.workflow.context import Context
 

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 from pipeline.reporting.exhibits import Figure, Report, Table
-from pipeline.studies.rentals import exhibits_demand, exhibits_pricing, exhibits_sample
-from pipeline.studies.rentals.comparison import our_values
-from pipeline.studies.rentals.market import Demand
 from pipeline.studies.rentals.pricing_tables import read_demand
-from pipeline.studies.rentals.results import profit_falls, sample_cells
 from pipeline.studies.rentals.settings import Settings
+from pipeline.studies.rentals.supply.market import Demand
+from pipeline.studies.rentals.views import demand as exhibits_demand
+from pipeline.studies.rentals.views import pricing as exhibits_pricing
+from pipeline.studies.rentals.views import sample as exhibits_sample
+from pipeline.studies.rentals.views.comparison import our_values
+from pipeline.studies.rentals.views.results import profit_falls, sample_cells
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import cleaning_table, diagnostics_table
 from pipeline.workflow.publish import publish

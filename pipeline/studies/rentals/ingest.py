@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError, SettingsError
+from pipeline.studies.rentals.demand.mailing import legs
+from pipeline.studies.rentals.demand.panel import dates, day_numbers
 from pipeline.studies.rentals.loop_checks import broken_loops
-from pipeline.studies.rentals.mailing import legs
-from pipeline.studies.rentals.panel import dates, day_numbers
 from pipeline.studies.rentals.settings import Ingest, Settings
 from pipeline.tables.cleaning import Cleaning
 from pipeline.tables.limits import SAMPLE, check_size

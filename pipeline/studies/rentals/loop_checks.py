@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pipeline.studies.rentals.panel import day_numbers
+from pipeline.studies.rentals.demand.panel import day_numbers
 
 
 @dataclass(frozen=True)

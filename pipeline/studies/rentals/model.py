@@ -6,10 +6,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from pipeline.studies.rentals.daily import Viewers
-from pipeline.studies.rentals.mailing import Loop, mail_loop
-from pipeline.studies.rentals.plans import PlanTerms
-from pipeline.studies.rentals.shock import MEAN
+from pipeline.studies.rentals.demand.daily import Viewers
+from pipeline.studies.rentals.demand.mailing import Loop, mail_loop
+from pipeline.studies.rentals.demand.plans import PlanTerms
+from pipeline.studies.rentals.demand.shock import MEAN
 
 
 @dataclass(frozen=True)

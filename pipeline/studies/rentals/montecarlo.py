@@ -6,12 +6,12 @@ import numpy as np
 
 from pipeline.inference.montecarlo import Replication, compare
 from pipeline.inference.parameters import check_names
-from pipeline.studies.rentals.fitting import fit_model, pose
-from pipeline.studies.rentals.marginal import in_turn
+from pipeline.studies.rentals.demand.fitting import fit_model, pose
+from pipeline.studies.rentals.demand.marginal import in_turn
+from pipeline.studies.rentals.demand.sample import count_sample
+from pipeline.studies.rentals.demand.variants import BASELINE
 from pipeline.studies.rentals.paper import World, paper_world
-from pipeline.studies.rentals.sample import count_sample
 from pipeline.studies.rentals.settings import Estimate, Settings
-from pipeline.studies.rentals.variants import BASELINE
 from pipeline.workflow.context import Context
 from pipeline.workflow.montecarlo import run_montecarlo
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pipeline.studies.rentals.demand.panel import Days, Months, Panel, day_numbers
 from pipeline.studies.rentals.model import Environment
-from pipeline.studies.rentals.panel import Days, Months, Panel, day_numbers
 from pipeline.studies.rentals.settings import Settings
 from pipeline.workflow.context import Context
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from pipeline.errors import SettingsError
-from pipeline.studies.rentals.behaviour import Cohort, live
+from pipeline.studies.rentals.demand.behaviour import Cohort, live
+from pipeline.studies.rentals.demand.panel import Panel, day_numbers
 from pipeline.studies.rentals.model import Environment, Tastes, persistence
-from pipeline.studies.rentals.panel import Panel, day_numbers
 from pipeline.studies.rentals.settings import Simulate
 
 

@@ -6,15 +6,15 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from pipeline.studies.rentals import valuations
-from pipeline.studies.rentals.behaviour import Cohort, live
-from pipeline.studies.rentals.describe import COLUMNS, Cell, describe
-from pipeline.studies.rentals.market import Demand
+from pipeline.studies.rentals.demand.behaviour import Cohort, live
+from pipeline.studies.rentals.demand.describe import COLUMNS, Cell, describe
+from pipeline.studies.rentals.demand.panel import Days, Panel, day_numbers
 from pipeline.studies.rentals.observed import read_observed
-from pipeline.studies.rentals.panel import Days, Panel, day_numbers
 from pipeline.studies.rentals.pricing_tables import outcome_tables, plan_names, read_demand
 from pipeline.studies.rentals.settings import Price, Settings
-from pipeline.studies.rentals.tariffs import Form, outcomes
+from pipeline.studies.rentals.supply import valuations
+from pipeline.studies.rentals.supply.market import Demand
+from pipeline.studies.rentals.supply.tariffs import Form, outcomes
 from pipeline.workflow.context import Context
 
 NO_CHARGE = np.zeros(1)

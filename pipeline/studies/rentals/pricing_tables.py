@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.studies.rentals.market import Demand
 from pipeline.studies.rentals.model import Tastes
 from pipeline.studies.rentals.observed import read_environment
 from pipeline.studies.rentals.paper import published_tastes
 from pipeline.studies.rentals.settings import Settings
+from pipeline.studies.rentals.supply.market import Demand
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import read_estimates
 from pipeline.workflow.run import Params

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import NumericalError
+from pipeline.studies.rentals.demand.fitting import pose
+from pipeline.studies.rentals.demand.sample import count_sample
+from pipeline.studies.rentals.demand.variants import VARIANTS
 from pipeline.studies.rentals.estimation import estimate_variant
-from pipeline.studies.rentals.fitting import pose
 from pipeline.studies.rentals.observed import read_observed
-from pipeline.studies.rentals.sample import count_sample
 from pipeline.studies.rentals.settings import Settings
-from pipeline.studies.rentals.variants import VARIANTS
 from pipeline.workflow.context import Context
 
 

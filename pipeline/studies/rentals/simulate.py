@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pipeline.studies.rentals.mailing import legs
-from pipeline.studies.rentals.panel import Panel, dates
+from pipeline.studies.rentals.demand.mailing import legs
+from pipeline.studies.rentals.demand.panel import Panel, dates
 from pipeline.studies.rentals.paper import World, paper_world
 from pipeline.studies.rentals.settings import Settings
 from pipeline.workflow.context import Context

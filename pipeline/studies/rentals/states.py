@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError
-from pipeline.studies.rentals.mailing import Loop, count_states, legs, mail_loop
+from pipeline.studies.rentals.demand.mailing import Loop, count_states, legs, mail_loop
+from pipeline.studies.rentals.demand.panel import dates, day_numbers
 from pipeline.studies.rentals.model import persistence, weekday_of
-from pipeline.studies.rentals.panel import dates, day_numbers
 from pipeline.studies.rentals.settings import Settings, States
 from pipeline.tables.cleaning import Cleaning
 from pipeline.tables.limits import check_size

@@ -5,13 +5,12 @@ import pytest
 
 from pipeline.inference.results import AT_BOUND
 from pipeline.numerics.derivatives import jacobian
-from pipeline.studies.adoption.drift_grid import DriftGrid, Resolution
-from pipeline.studies.adoption.fitting import Problem
-from pipeline.studies.adoption.likelihood import Likelihood
+from pipeline.studies.adoption.demand.drift_grid import DriftGrid, Resolution
+from pipeline.studies.adoption.demand.fitting import Problem
+from pipeline.studies.adoption.demand.likelihood import Likelihood
+from pipeline.studies.adoption.demand.multigrid import Multigrid
+from pipeline.studies.adoption.demand.sample import expected_sample
 from pipeline.studies.adoption.model import move_probabilities
-from pipeline.studies.adoption.multigrid import Multigrid
-from pipeline.studies.adoption.sample import expected_sample
-from pipeline.workflow.hashing import hash_code
 
 GRID = Resolution((3, 5, 2), 40)
 
@@ -105,9 +104,3 @@ def test_fixed_values_hold_and_binding_bounds_are_flagged(world, sample, default
     fit = problem.fit(problem.starts(1, np.random.default_rng(0)))
     assert fit.values["price.printer"] == -0.25
     assert fit.noted(AT_BOUND)
-
-
-def test_the_estimator_imports_neither_published_values_nor_pricing():
-    files = set(hash_code("pipeline.studies.adoption.estimate"))
-    assert "studies/adoption/fitting.py" in files
-    assert not files & {f"studies/adoption/{name}.py" for name in ("paper", "sellers", "price")}

@@ -6,18 +6,18 @@ from scipy.interpolate import CubicSpline
 
 from pipeline.numerics.logsum import log_sum
 from pipeline.numerics.quadrature import normal_nodes
-from pipeline.studies.adoption import scenarios
-from pipeline.studies.adoption.demand import Demand
-from pipeline.studies.adoption.drift_grid import DriftGrid, Resolution, refine
-from pipeline.studies.adoption.levels import Levels
+from pipeline.studies.adoption.demand.drift_grid import DriftGrid, Resolution, refine
+from pipeline.studies.adoption.demand.levels import Levels
+from pipeline.studies.adoption.demand.multigrid import Multigrid
+from pipeline.studies.adoption.demand.specification import Specification
+from pipeline.studies.adoption.fitted import Demand
 from pipeline.studies.adoption.model import (
     Tastes,
     expected_moves,
     log_probabilities,
     move_probabilities,
 )
-from pipeline.studies.adoption.multigrid import Multigrid
-from pipeline.studies.adoption.specification import Specification
+from pipeline.studies.adoption.supply import scenarios
 
 FINE = Resolution((5, 7, 3), 60)
 

@@ -5,7 +5,13 @@ import pandas as pd
 import pytest
 
 from pipeline.numerics.dynamic import solve_logit_program
-from pipeline.studies.adoption.replacement import FRONTIER, KEEP, OLDER, Ladder, compare_cases
+from pipeline.studies.adoption.supply.replacement import (
+    FRONTIER,
+    KEEP,
+    OLDER,
+    Ladder,
+    compare_cases,
+)
 
 
 @pytest.fixture(scope="module")

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from pipeline.numerics.derivatives import jacobian
-from pipeline.studies.adoption.drift_grid import DriftGrid, Resolution
+from pipeline.studies.adoption.demand.drift_grid import DriftGrid, Resolution
 from pipeline.studies.adoption.model import adopters, expected_moves, move_probabilities
 from pipeline.studies.adoption.price import deviation_gain
-from pipeline.studies.adoption.sellers import Sellers
+from pipeline.studies.adoption.supply.sellers import Sellers
 
 EVERYTHING = np.ones(3, bool)
 

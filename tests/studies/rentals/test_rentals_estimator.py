@@ -6,12 +6,12 @@ from scipy import stats
 
 from pipeline.numerics.derivatives import jacobian
 from pipeline.numerics.logsum import log_sum
-from pipeline.studies.rentals.bayes import log_prior, sample_posterior
-from pipeline.studies.rentals.fitting import fit_model, grid_error, pose
-from pipeline.studies.rentals.ijc import approximate
-from pipeline.studies.rentals.marginal import in_turn
-from pipeline.studies.rentals.sample import count_sample
-from pipeline.studies.rentals.variants import BASELINE, VARIANTS
+from pipeline.studies.rentals.demand.bayes import log_prior, sample_posterior
+from pipeline.studies.rentals.demand.fitting import fit_model, grid_error, pose
+from pipeline.studies.rentals.demand.ijc import approximate
+from pipeline.studies.rentals.demand.marginal import in_turn
+from pipeline.studies.rentals.demand.sample import count_sample
+from pipeline.studies.rentals.demand.variants import BASELINE, VARIANTS
 
 
 @pytest.fixture(scope="module")

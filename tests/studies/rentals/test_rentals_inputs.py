@@ -4,7 +4,7 @@ import pytest
 
 from pipeline import api
 from pipeline.errors import InputError
-from pipeline.studies.rentals.evidence import regress
+from pipeline.studies.rentals.views.evidence import regress
 
 # Ann has 5-day service: two days each way. She watches on 8 January, and moves to one disc.
 FILES = {

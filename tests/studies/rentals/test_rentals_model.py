@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
-from pipeline.studies.rentals.accounts import settle, subscription
-from pipeline.studies.rentals.behaviour import Cohort, live
-from pipeline.studies.rentals.daily import solve_cycles, solve_days
-from pipeline.studies.rentals.mailing import count_states, mail_loop
-from pipeline.studies.rentals.market import Demand
+from pipeline.studies.rentals.demand.behaviour import Cohort, live
+from pipeline.studies.rentals.demand.daily import solve_cycles, solve_days
+from pipeline.studies.rentals.demand.mailing import count_states, mail_loop
+from pipeline.studies.rentals.demand.plans import solve_plans
+from pipeline.studies.rentals.demand.shock import MEAN, choose
+from pipeline.studies.rentals.demand.variants import VARIANTS
 from pipeline.studies.rentals.model import quadratic_viewers, weekday_of
-from pipeline.studies.rentals.plans import solve_plans
-from pipeline.studies.rentals.shock import MEAN, choose
-from pipeline.studies.rentals.tariffs import Form, search_box
-from pipeline.studies.rentals.variants import VARIANTS
+from pipeline.studies.rentals.supply.accounts import settle, subscription
+from pipeline.studies.rentals.supply.market import Demand
+from pipeline.studies.rentals.supply.tariffs import Form, search_box
 
 # Midpoints of the normal, weighted by its density: a quadrature that knows no thresholds.
 NORMAL = np.linspace(-8, 10, 100_001)

@@ -4,7 +4,7 @@ import pytest
 
 from pipeline import api
 from pipeline.studies.rentals import estimate
-from pipeline.studies.rentals.panel import day_numbers
+from pipeline.studies.rentals.demand.panel import day_numbers
 from pipeline.workflow import publish
 from pipeline.workflow.context import Context
 

@@ -1,0 +1,154 @@
+"""Maximum likelihood from several starts: search on a coarse grid, finish on an accurate one."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pipeline.inference.likelihood import finish_fit
+from pipeline.inference.optimise import Climb, best_climb, try_climb
+from pipeline.inference.parameters import Parameter, ParameterSpace
+from pipeline.inference.results import SAME_OPTIMUM, Fit
+from pipeline.studies.adoption.demand.drift_grid import DriftGrid, coarse_resolution
+from pipeline.studies.adoption.demand.likelihood import Likelihood
+from pipeline.studies.adoption.demand.sample import Sample
+from pipeline.studies.adoption.demand.solvers import build_solver
+from pipeline.studies.adoption.demand.specification import CONSTANT, Specification
+from pipeline.studies.adoption.model import (
+    Environment,
+    StayValues,
+    adopters,
+    expected_moves,
+    move_probabilities,
+)
+from pipeline.studies.adoption.settings import Solver
+
+SEARCH_TOLERANCE = 1e-4
+# A search that ends this far below the best finished climb is not worth finishing.
+RIVAL = 0.25
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One model on one collapsed sample. Names in `fixed` that the model lacks are passed over."""
+
+    specification: Specification
+    environment: Environment
+    sample: Sample
+    solver: Solver
+    bound: float
+    fixed: Mapping[str, float]
+
+    def myopic(self) -> "Problem":
+        return replace(self, environment=replace(self.environment, discount=0.0))
+
+    @cached_property
+    def space(self) -> ParameterSpace:
+        """Scales and bounds follow the units of the prices and of the demographics."""
+        specification, sample = self.specification, self.sample
+        mean = np.average(sample.demographics.T, axis=1, weights=sample.count)
+        variance = sample.count @ (sample.demographics - mean) ** 2 / sample.count.sum()
+        spread = np.where(variance > 1e-12 * mean**2, 2 * np.sqrt(variance), 1.0)
+        units = {CONSTANT: 1 + float(np.abs(mean) @ (1 / spread))}
+        units |= dict(zip(specification.demographics, 1 / spread, strict=True))
+        sizes = {}
+        for c, name in enumerate(specification.levels.categories):
+            sizes[f"price.{name}"] = self._price_unit[c]
+            sizes[f"intercept.{name}"] = 1 + abs(self._break_even[c] * self._price_unit[c])
+        parameters = []
+        for name in specification.names:
+            size = sizes.get(_stem(name), 1.0)
+            if name.startswith("membership."):
+                size = units[name.split(".", 2)[2]]
+            parameters.append(Parameter(name, size, -self.bound * size, self.bound * size))
+        held = {name: value for name, value in self.fixed.items() if name in specification.names}
+        return ParameterSpace(tuple(parameters)).fixing(held)
+
+    def starts(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+        """Random price coefficients, and intercepts around the point of indifference to waiting."""
+        specification, discount = self.specification, self.environment.discount
+        names = specification.levels.categories
+        # A flow counts 1 / (1 - discount) times, and purchases are rarer in shorter periods.
+        spread = min(1.0, 5 * (1 - discount))
+        points = []
+        for _ in range(count):
+            sensitivity = rng.uniform(0.2, 2.0, len(names)) * self._price_unit
+            values = {}
+            for name, slope, even in zip(names, sensitivity, self._break_even, strict=True):
+                values[f"price.{name}"] = -slope
+                for segment in range(1, specification.segments + 1):
+                    shift = spread * rng.normal(-0.5, 1.0)
+                    values[f"intercept.{name}.segment{segment}"] = slope * even + shift
+            points.append(self.start_at(values, np.zeros(len(specification.names))))
+        return points
+
+    def start_at(self, values: Mapping[str, float], others: np.ndarray) -> np.ndarray:
+        """Another model's `values` as a start, with `others` for the terms that it lacks."""
+        pairs = zip(self.specification.names, others, strict=True)
+        return np.array([values.get(name, values.get(_stem(name), x)) for name, x in pairs])
+
+    def search(self, start: np.ndarray) -> Climb | str:
+        return try_climb(self._coarse, self.space, start, tolerance=SEARCH_TOLERANCE)
+
+    def finish(self, searches: list[Climb | str], *, hessian: bool = True) -> Fit:
+        """Climb on from the leading searches, on a grid that is accurate at the best of them."""
+        tastes = self.specification.tastes(best_climb(searches).point)
+        objective = self._likelihood(build_solver(self.environment, tastes, self.solver))
+        climbs: list[Climb | str] = [end for end in searches if isinstance(end, str)]
+        top = -np.inf
+        done: list[tuple[float, Climb]] = []
+        for end in sorted((e for e in searches if isinstance(e, Climb)), key=lambda e: -e.value):
+            end = replace(end, point=self._ordered(end.point))
+            twins = [(v, found) for v, found in done if v - end.value < SAME_OPTIMUM / 2]
+            if twins or (done and end.value < done[0][0] - RIVAL):
+                # Its value is on the coarse grid: shift it as finishing shifted its nearest rival.
+                value, found = (twins or done)[-1]
+                shifted = found.value - max(value - end.value, 1e-9)
+                climbs.append(replace(end, value=min(shifted, top)))
+                continue
+            climbs.append(finished := try_climb(objective, self.space, end.point))
+            if isinstance(finished, Climb):
+                done.append((end.value, finished))
+                top = max(top, finished.value)
+        return finish_fit(objective, self.space, climbs, self.sample.households, hessian=hessian)
+
+    def fit(self, starts: list[np.ndarray], *, hessian: bool = True) -> Fit:
+        return self.finish([self.search(start) for start in starts], hessian=hessian)
+
+    def _likelihood(self, solver: StayValues) -> Likelihood:
+        return Likelihood(self.specification, self.environment, self.sample, solver)
+
+    @cached_property
+    def _coarse(self) -> Likelihood:
+        return self._likelihood(DriftGrid(self.environment, coarse_resolution(self.environment)))
+
+    @cached_property
+    def _price_unit(self) -> np.ndarray:
+        """The coefficient at which a 1% dearer product costs 0.01 in utility."""
+        environment = self.environment
+        typical = np.exp(environment.log_price).mean(axis=0)
+        return np.ones(len(typical)) if environment.in_logs else 1 / typical
+
+    @cached_property
+    def _break_even(self) -> np.ndarray:
+        """The flow, per unit of sensitivity, at which buying now is as good as a period later."""
+        environment = self.environment
+        now = environment.price_term(environment.log_price)
+        later = environment.price_term(environment.log_price + environment.drift)
+        return (now - environment.discount * later).mean(axis=0)
+
+    def _ordered(self, theta: np.ndarray) -> np.ndarray:
+        """Segments by rising expected purchases, unless a fixed value names a segment."""
+        if any(".segment" in name for name in self.space.fixed):
+            return theta
+        tastes = self.specification.tastes(theta)
+        probability = move_probabilities(self.environment, tastes, self._coarse.solver)
+        moves = expected_moves(probability, np.ones(len(probability)))
+        bought = adopters(self.environment.levels, moves).reshape(self.specification.segments, -1)
+        return self.specification.reordered(theta, np.argsort(bought.sum(axis=1)))
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"\.segment\d+$", "", name)

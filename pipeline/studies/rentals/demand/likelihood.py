@@ -1,0 +1,121 @@
+"""The likelihood of viewing and plan choices at given tastes, from exact solutions."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pipeline.inference.optimise import Evaluation, from_scores
+from pipeline.inference.parameters import ParameterSpace
+from pipeline.numerics.derivatives import jacobian
+from pipeline.studies.rentals.demand.daily import solve_cycles
+from pipeline.studies.rentals.demand.plans import PlanPolicy, PlanTerms, solve_plans
+from pipeline.studies.rentals.demand.sample import Sample
+from pipeline.studies.rentals.demand.variants import Variant
+from pipeline.studies.rentals.model import Environment
+
+Values = Mapping[str, float]
+LongRun = Callable[[np.ndarray, PlanTerms], PlanPolicy]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A variant facing a sample. `floor` is added to every probability, since some can be zero.
+
+    Points are (level, shape) pairs. A level includes the content term at the average log of
+    titles, which keeps it nearly independent of alpha_cs.
+    """
+
+    variant: Variant
+    environment: Environment
+    sample: Sample
+    space: ParameterSpace
+    floor: float
+
+    @cached_property
+    def centre(self) -> float:
+        return float(np.log(self.environment.titles).mean())
+
+    def mean(self, values: Values) -> np.ndarray:
+        level, shape = (values[name] for name in self.variant.tastes)
+        return np.array([level + values["content"] * self.centre, shape])
+
+    def shifts(self, values: Values) -> np.ndarray:
+        return values["content"] * (np.log(self.environment.titles) - self.centre)
+
+    def daily(self, values: Values) -> np.ndarray:
+        return np.array([values[name] for name in self.variant.daily])
+
+    def solve(self, points: np.ndarray, daily: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each spell's log-likelihood `[spell, point]`, and V0 `[group, point, plan]`."""
+        firm = self.environment
+        viewers = self.variant.viewers(points[:, 0], points[:, 1], daily, max(firm.quotas))
+        viewing, worth = np.empty((len(self.sample.spell_content), len(points))), []
+        for loop, group in zip(firm.loops, self.sample.groups, strict=True):
+            cycles = solve_cycles(loop, viewers, firm.days, firm.discount, group.cells)
+            viewing[group.spells] = group.counts @ np.log(cycles.probability.T + self.floor)
+            worth.append(cycles.value)
+        return viewing, np.array(worth)
+
+    def plan_terms(
+        self, worth: np.ndarray, values: Values, long_run: LongRun = solve_plans
+    ) -> np.ndarray:
+        """The plan choices' log-likelihood `[consumer, point]`, from V0 by group and point."""
+        terms = self.environment.terms(values["price"], values["switching"])
+        policy = long_run(worth.reshape(-1, *worth.shape[2:]), terms)
+        chance = policy.probability.reshape(*worth.shape[:2], -1)
+        total = np.empty((self.sample.size, worth.shape[1]))
+        for index, group in enumerate(self.sample.groups):
+            counts = self.sample.choices[group.members]
+            seen = np.flatnonzero(counts.any(axis=0))
+            total[group.members] = counts[:, seen] @ np.log(chance[index].T[seen] + self.floor)
+        return total
+
+    def exact(self, points: np.ndarray, values: Values) -> np.ndarray:
+        """Each consumer's log-likelihood at each point."""
+        shifts, sample = self.shifts(values), self.sample
+        moved = points[:, None] + np.outer(shifts, [1, 0])
+        viewing, worth = self.solve(moved.reshape(-1, 2), self.daily(values))
+        total = self.plan_terms(worth.reshape(len(worth), len(points), len(shifts), -1), values)
+        viewing = viewing.reshape(len(viewing), len(points), len(shifts))
+        own = viewing[np.arange(len(viewing)), :, sample.spell_content]
+        np.add.at(total, sample.spell_consumer, own)
+        return total
+
+    def floored(self, points: np.ndarray, values: Values) -> tuple[int, int]:
+        """How many days and plan choices are below the floor, at each consumer's own point."""
+        firm, sample, shifts = self.environment, self.sample, self.shifts(values)
+        terms, days, months = firm.terms(values["price"], values["switching"]), 0, 0
+        for loop, group in zip(firm.loops, sample.groups, strict=True):
+            for i in group.members:
+                shape = np.full(len(shifts), points[i, 1])
+                viewers = self.variant.viewers(
+                    points[i, 0] + shifts, shape, self.daily(values), max(firm.quotas)
+                )
+                cycles = solve_cycles(loop, viewers, firm.days, firm.discount, group.cells)
+                own = np.flatnonzero(sample.spell_consumer[group.spells] == i)
+                rare = cycles.probability[sample.spell_content[group.spells[own]]] < self.floor
+                days += int((group.counts[own].toarray() * rare).sum())
+                chance = solve_plans(cycles.value[None], terms).probability.ravel()
+                months += int(sample.choices[i] @ (chance < self.floor))
+        return days, months
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """The likelihood when all consumers have the same tastes (M1)."""
+
+    problem: Problem
+
+    def by_consumer(self, theta: np.ndarray) -> np.ndarray:
+        values = self.problem.space.named(theta)
+        return self.problem.exact(self.problem.mean(values)[None], values)[:, 0]
+
+    def log_likelihood(self, theta: np.ndarray) -> float:
+        return float(self.by_consumer(theta).sum())
+
+    def __call__(self, theta: np.ndarray) -> Evaluation:
+        space = self.problem.space
+        scores = jacobian(self.by_consumer, theta, 1e-6 * space.scale, space.lower, space.upper)
+        return from_scores(self.by_consumer(theta), scores, np.ones(len(scores)))

@@ -1,0 +1,102 @@
+"""What consumers would pay for each plan and how much they would watch, at any price a film.
+
+As in Section 7 the catalogue is at its largest and there are no switching costs, so each month's
+choice is static and the sum over months in eq. 7 is a constant multiple of one month.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline.numerics.quadrature import sobol_uniform
+from pipeline.numerics.tensor_splines import surface
+from pipeline.studies.rentals.demand.daily import solve_cycles
+from pipeline.studies.rentals.demand.mailing import Loop, mail_loop
+from pipeline.studies.rentals.demand.variants import BASELINE
+from pipeline.studies.rentals.model import Environment, Tastes, quadratic_viewers
+
+# The dearest film considered takes a shock this much larger to be worth watching.
+LARGEST_SHOCK = 12
+
+
+@dataclass(frozen=True)
+class Market:
+    """`value` (in money, net of charges a film) and `films` are `[film price, consumer, plan]`.
+
+    Consumers cycle through the service groups, so that any leading block is a smaller market.
+    """
+
+    film_prices: np.ndarray
+    value: np.ndarray
+    films: np.ndarray
+    weight: np.ndarray
+    slow: np.ndarray
+
+    def leading(self, count: int) -> "Market":
+        """The first consumers, sorted by valuation, which makes their choices quick to add up."""
+        who = np.argsort(self.value[0, :count, -1], kind="stable")
+        value, films = (x.take(who, axis=1) for x in (self.value, self.films))
+        weight = self.weight[who] / self.weight[who].sum()
+        return replace(self, value=value, films=films, weight=weight, slow=self.slow[who])
+
+
+@dataclass(frozen=True)
+class Demand:
+    """A population: its tastes, the firm that it faces, and its share at each service time."""
+
+    environment: Environment
+    tastes: Tastes
+    shares: np.ndarray
+
+    def service_times(self, saved: int) -> list[int]:
+        return [max(days - saved, 1) for days in self.environment.service_times]
+
+    def loops(self, saved: int = 0) -> list[Loop]:
+        return [mail_loop(self.environment.quotas, days) for days in self.service_times(saved)]
+
+    def solve(
+        self, loop: Loop, linear: np.ndarray, slope: np.ndarray, content: int = -1
+    ) -> np.ndarray:
+        """`[consumer, 0, plan]` is V0 in money and `[consumer, 1, plan]` the films, exactly."""
+        firm, tastes = self.environment, self.tastes
+        level = linear + tastes.content * np.log(firm.titles[content])
+        viewers = quadratic_viewers(level, slope, tastes.weekend, int(loop.inventory.max()))
+        cycles = solve_cycles(loop, viewers, firm.days, firm.discount, count_films=True)
+        return np.stack([cycles.value / tastes.utils_per_dollar, cycles.films], axis=1)
+
+    def film_prices(self, costs: tuple[float, ...], count: int) -> np.ndarray:
+        """From zero to well past any optimum, closest near zero, and including each cost."""
+        slope = self.tastes.stochastic + self.tastes.stochastic_sd / 2
+        most = max(costs) + LARGEST_SHOCK * slope / self.tastes.utils_per_dollar
+        return np.union1d(most * np.linspace(0, 1, count) ** 1.5, costs)
+
+    def market(
+        self, loops: list[Loop], consumers: int, knots: int, film_prices: np.ndarray
+    ) -> Market:
+        """The same quasi-random `consumers` at each of `loops`, by interpolation in their tastes.
+
+        A price a film lowers alpha_1 by its worth in utils, so one table serves every price.
+        """
+        linear, slope = self.tastes.consumers(sobol_uniform(consumers, 2, 0))
+        net = linear - self.tastes.utils_per_dollar * film_prices[:, None]
+        catalogue = self.tastes.content * np.log(self.environment.titles[-1])
+        ends = net.min() + catalogue, net.max() + catalogue
+        rows = BASELINE.level_knots(*ends, 3 * knots // 2) - catalogue
+        columns = np.linspace(np.sqrt(slope.min()), np.sqrt(slope.max()), max(knots // 3, 6)) ** 2
+        nodes = [axis.ravel() for axis in np.meshgrid(rows, columns, indexing="ij")]
+        points, found = np.stack(np.broadcast_arrays(net, slope), axis=-1), []
+        for loop in loops:
+            table = self.solve(loop, nodes[0], nodes[1]).reshape(len(rows), len(columns), 2, -1)
+            found.append(np.maximum(surface(rows, columns, table)(points), 0))
+        both = np.stack(found, axis=2).reshape(len(film_prices), consumers * len(loops), 2, -1)
+        times = np.array(self.environment.service_times)
+        alike = len(loops) != len(times)  # one loop for all, as in streaming
+        shares = np.ones(1) if alike else self.shares
+        slow = np.zeros(1, dtype=bool) if alike else times > times @ shares + 1e-9
+        return Market(
+            film_prices,
+            np.ascontiguousarray(both[:, :, 0]),
+            np.ascontiguousarray(both[:, :, 1]),
+            np.tile(shares / consumers, consumers),
+            np.tile(slow, consumers),
+        )
