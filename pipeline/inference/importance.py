@@ -112,6 +112,11 @@ class SimulatedLikelihood:
         values = self.offset + np.log(above[:, 0] / below[:, 0])
         return values, above[:, 1:] / above[:, :1] - below[:, 1:] / below[:, :1]
 
+    def effective_share(self, theta: np.ndarray) -> float:
+        """The population's effective draws, as a share of the pool."""
+        ratio = self._weights(theta)[0]
+        return float(ratio.mean() ** 2 / (ratio**2).mean())
+
     def noise(self, theta: np.ndarray, counts: np.ndarray) -> Noise:
         """By linearising each unit's score in the draws, which are treated as independent."""
         ratio, slopes = self._weights(theta)

@@ -12,6 +12,8 @@ from pipeline.studies.razors.demand import Sales
 from pipeline.studies.razors.model import Market
 from pipeline.studies.razors.settings import Price
 
+SMOOTHING = 3e-3
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -78,8 +80,8 @@ class Interpolant:
         self.centres, self.floor = points, 1e-3 * totals.mean(axis=0) + 1e-12
         tail = np.column_stack([np.ones(len(points)), points])
         distance = np.linalg.norm(points[:, None] - points, axis=-1)
-        # A little smoothing, so that nearly equal points cannot make the surface ripple.
-        kernel, zeros = distance**3 + 1e-4 * np.eye(len(points)), np.zeros(2 * tail.shape[1:])
+        # Smoothing, since each of a few household types changes what it buys rather abruptly.
+        kernel, zeros = distance**3 + SMOOTHING * np.eye(len(points)), np.zeros(2 * tail.shape[1:])
         targets = np.vstack([np.log(totals + self.floor), np.zeros((len(zeros), totals.shape[1]))])
         fitted = np.linalg.lstsq(np.block([[kernel, tail], [tail.T, zeros]]), targets)[0]
         self.radial, self.level, self.trend = np.split(fitted, [len(points), len(points) + 1])

@@ -32,6 +32,7 @@ CHUNK = 128
 MAX_CELLS = 400_000_000
 LEAST_SD, MOST_SD, MOST_MEAN = 0.05, 6.0, 20.0
 WIDEN = 1.2
+LEAST_SHARE = 0.025
 GAIN = 1e-3
 
 
@@ -176,13 +177,19 @@ def _adapt(
         pool.append((new, *compute(new, _seed(rng))))
         likelihood = None  # frees the last round's matrices before the next are made
         likelihood = _pooled(population, proposals, pool)
-        space = _reach(list(first), theta, size).fixing(fixed)
-        starts = [theta]
-        if number == len(plan.rounds):
-            starts += [theta + rng.uniform(-0.3, 0.3, len(theta)) * _room(space) for _ in range(2)]
         objective = partial(likelihood.evaluate, counts=plan.counts)
-        gain = GAIN if number == len(plan.rounds) else 0.05
-        climbs = [try_climb(objective, space, start, tolerance=gain) for start in starts]
+        last, late = number == len(plan.rounds), number > (len(plan.rounds) + 1) // 2
+        # A fit can gain by leaving the pool until a few lucky draws carry all the weight. Early
+        # rounds may leap so; later ones shorten their reach until enough draws count.
+        for reach in (1, 1 / 2, 1 / 4, 1 / 8):
+            space = _reach(list(first), theta, size, reach).fixing(fixed)
+            jitter = rng.uniform(-0.3, 0.3, (2 * last, len(theta))) * _room(space)
+            climbs = [
+                try_climb(objective, space, start, tolerance=GAIN if last else 0.05)
+                for start in (theta, *(theta + jitter))
+            ]
+            if not late or likelihood.effective_share(best_climb(climbs).point) >= LEAST_SHARE:
+                break
         theta = best_climb(climbs).point
         history.append(theta)
         noise = likelihood.noise(theta, plan.counts)
@@ -205,11 +212,14 @@ def _pooled(
     )
 
 
-def _reach(names: list[str], theta: np.ndarray, size: int) -> ParameterSpace:
+def _reach(names: list[str], theta: np.ndarray, size: int, reach: float) -> ParameterSpace:
     """How far one round may move: beyond this, too few draws carry the weight."""
     mean, sd, pairs = theta[:size], theta[size : 2 * size], len(theta) - 2 * size
-    lower = [*np.maximum(mean - 1.5 * sd, -MOST_MEAN), *np.maximum(sd * 0.6, LEAST_SD)]
-    upper = [*np.minimum(mean + 1.5 * sd, MOST_MEAN), *np.minimum(sd * 1.6, MOST_SD)]
+    lower = [
+        *np.maximum(mean - 1.5 * reach * sd, -MOST_MEAN),
+        *np.maximum(sd * 0.6**reach, LEAST_SD),
+    ]
+    upper = [*np.minimum(mean + 1.5 * reach * sd, MOST_MEAN), *np.minimum(sd * 1.6**reach, MOST_SD)]
     bounds = zip(names, lower + [-0.95] * pairs, upper + [0.95] * pairs, strict=True)
     return ParameterSpace(tuple(Parameter(name, 1.0, low, high) for name, low, high in bounds))
 

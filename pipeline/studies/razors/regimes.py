@@ -10,8 +10,9 @@ from pipeline.numerics.box_games import maximise_in_box
 from pipeline.studies.razors.channel import Channel, Interpolant
 
 OBSERVED = np.zeros(2)
-SETTLED = 1e-5
-STEPS, JUMPS = 400, 6
+# Gains, as shares of retail profit: one that ends the search, and one that is no equilibrium.
+SETTLED, UNSETTLED = 1e-4, 0.02
+STEPS, JUMPS = 120, 4
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Game:
         size, formats = self.channel.size, self.channel.size // 2
         players = np.arange(formats + 2)
         points, residuals = self.retail_nash(OBSERVED[None])
-        if residuals[0] > SETTLED:
+        if residuals[0] > UNSETTLED:
             raise ConvergenceError(
                 "The formats' prices do not settle, so there may be no equilibrium in pure "
                 "strategies. Raise price.design_points or price.types, or narrow the bounds."
@@ -50,30 +51,42 @@ class Game:
         return self.channel.profits(points, wholesale, self.sales.totals(points))
 
     def retail_nash(self, wholesale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The formats' prices at each row of `wholesale`, and the last step's length.
+        """The formats' prices at each row of `wholesale`, and the most that one could still gain.
 
-        All climb their own profit at once from the observed markup. Then any that does better
-        elsewhere on a grid jumps there, and they climb again.
+        All climb their own profit at once from the observed markup. Then the format that gains
+        most by a move on a grid makes it, and they climb again. Gains are shares of the formats'
+        joint profit, and the point with the least is kept.
         """
-        formats, rows = self.channel.size // 2, np.arange(len(wholesale))
-        points = np.clip(np.tile(wholesale, formats), *self.bounds)
-        grid = np.array(list(product(np.linspace(*self.bounds, 6), repeat=2)))
-        points, residuals = self._climb(points, wholesale)
+        points = np.clip(np.tile(wholesale, self.channel.size // 2), *self.bounds)
+        best, least = points.copy(), np.full(len(points), np.inf)
         for _ in range(JUMPS):
-            jumped = np.zeros(len(points), bool)
-            for k in range(formats):
-                options = np.repeat(points[:, None], len(grid) + 1, axis=1)
-                options[:, 1:, 2 * k : 2 * k + 2] = grid
-                terms = np.repeat(wholesale, len(grid) + 1, axis=0)
-                profit = self.profits(options.reshape(len(terms), -1), terms)[:, k]
-                profit = profit.reshape(len(points), -1)
-                profit[:, 0] += 1e-6 * np.abs(profit[:, 0])
-                points = options[rows, profit.argmax(axis=1)]
-                jumped |= profit.argmax(axis=1) > 0
-            if not jumped.any():
+            rows = np.flatnonzero(least > SETTLED)
+            if not len(rows):
                 break
-            points[jumped], residuals[jumped] = self._climb(points[jumped], wholesale[jumped])
-        return points, residuals
+            ends = self._climb(points[rows], wholesale[rows])
+            points[rows], gains = self._best_move(ends, wholesale[rows])
+            better = gains < least[rows]
+            best[rows[better]], least[rows[better]] = ends[better], gains[better]
+        return best, least
+
+    def _best_move(
+        self, points: np.ndarray, wholesale: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        formats, rows = self.channel.size // 2, np.arange(len(points))
+        far = np.array(list(product(np.linspace(*self.bounds, 6), repeat=2)))
+        near = np.array(list(product((-0.05, 0, 0.05), repeat=2)))
+        here = self.profits(points, wholesale)[:, :formats]
+        options = np.tile(points[:, None, None], (1, formats, len(far) + len(near), 1))
+        gains, terms = np.empty(options.shape[:3]), np.repeat(wholesale, options.shape[2], axis=0)
+        for k in range(formats):
+            own = options[:, k, :, 2 * k : 2 * k + 2]
+            own[:, : len(far)] = far
+            own[:, len(far) :] = np.clip(own[:, len(far) :] + near, *self.bounds)
+            profit = self.profits(options[:, k].reshape(len(terms), -1), terms)[:, k]
+            gains[:, k] = profit.reshape(len(points), -1) - here[:, k, None]
+        gains = gains.reshape(len(points), -1) / (np.abs(here).sum(axis=1, keepdims=True) + 1e-12)
+        moved = options.reshape(*gains.shape, -1)[rows, gains.argmax(axis=1)]
+        return moved, np.maximum(gains.max(axis=1), 0)
 
     def _slopes(self, points: np.ndarray, wholesale: np.ndarray) -> np.ndarray:
         """Of profits, as [point, player, coordinate]."""
@@ -85,20 +98,20 @@ class Game:
         found[:, -1] += direct
         return found
 
-    def _climb(self, points: np.ndarray, wholesale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Steps by the slope's sign, which grow while it holds and halve when it turns."""
+    def _climb(self, points: np.ndarray, wholesale: np.ndarray) -> np.ndarray:
+        """Steps by the slope's sign, which grow while it holds and halve when it turns.
+
+        Their limit shrinks, since formats that react strongly to each other would circle for ever.
+        """
         own, step = np.arange(self.channel.size), np.full(points.shape, 0.05)
-        last, residuals = np.zeros(points.shape), np.full(len(points), np.inf)
-        for _ in range(STEPS):
+        last = np.zeros(points.shape)
+        for limit in np.geomspace(0.2, 1e-4, STEPS):
             sign = np.sign(self._slopes(points, wholesale)[:, own // 2, own])
-            step = np.clip(
-                step * np.select([sign * last > 0, sign * last < 0], [1.2, 0.5], 1), 1e-8, 0.2
-            )
-            moved = np.clip(points + sign * step, *self.bounds)
-            residuals, points, last = np.abs(moved - points).max(axis=1), moved, sign
-            if residuals.max() < SETTLED / 10:
+            step = np.minimum(step * np.where(sign * last < 0, 0.5, 1.2), limit)
+            points, before, last = np.clip(points + sign * step, *self.bounds), points, sign
+            if np.abs(points - before).max() < 1e-6:
                 break
-        return points, residuals
+        return points
 
     def _optimum(self, players: np.ndarray, expand: np.ndarray, *more: np.ndarray) -> Outcome:
         """The best choice for `players` together; `expand` turns a choice into a point."""
@@ -123,9 +136,9 @@ class Game:
             candidates = np.clip(centre + offsets, low, high)
             points, residuals = self.retail_nash(candidates)
             profit = self.profits(points, candidates)[:, -2]
-            best = np.where(residuals <= SETTLED, profit, -np.inf).argmax()
+            best = np.where(residuals <= UNSETTLED, profit, -np.inf).argmax()
             centre, reach = candidates[best], 2 * reach / (nodes - 1)
-        if residuals[best] > SETTLED:
+        if residuals[best] > UNSETTLED:
             raise ConvergenceError(
                 "The formats' prices settle at no wholesale price. Raise price.design_points."
             )
