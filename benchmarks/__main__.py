@@ -17,9 +17,12 @@ from pipeline.studies import STUDIES
 
 DYNPRICE = [sys.executable, "-m", "pipeline"]
 TEN_TIMES = {
-    "ebooks": "simulate.household_years=893820",
-    "adoption": "simulate.households=12390",
+    "ebooks": ["simulate.household_years=893820"],
+    "adoption": ["simulate.households=12390"],
+    "rentals": ["simulate.consumers=4000", "estimate.consumers=2000"],
 }
+# The grid would otherwise refine itself as the errors shrink, which is a different computation.
+AT_BOTH_SIZES = {"rentals": ["estimate.refinements=0"]}
 
 
 def main() -> None:
@@ -81,7 +84,8 @@ def scale(arguments: argparse.Namespace) -> None:
     rows = []
     for study in arguments.studies:
         found = []
-        for settings in ([], ["--set", TEN_TIMES[study]]):
+        for larger in ([], TEN_TIMES[study]):
+            settings = [f"--set={pair}" for pair in [*larger, *AT_BOTH_SIZES.get(study, [])]]
             options = [study, "--out", str(arguments.scratch / "scale"), *settings]
             measure([*DYNPRICE, "states", *options])
             found.append(measure([*DYNPRICE, "estimate", *options]))

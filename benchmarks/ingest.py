@@ -1,4 +1,4 @@
-"""Time and peak memory of reading the ebooks tables, as the number of purchase lines grows.
+"""Time and peak memory of the ebooks `ingest` stage, as the number of purchase lines grows.
 
     python benchmarks/ingest.py [--lines 1000000 10000000] [--forms clean european]
 
@@ -17,7 +17,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-SPECS = Path(__file__).resolve().parents[1] / "data_specs" / "ebooks" / "tables.toml"
 FORMS = {
     "clean": "comma-separated, prices in cents",
     "distinct": "every price different, at full precision",
@@ -78,11 +77,12 @@ def write_tables(folder: Path, lines: int, form: str) -> None:
 def measure(folder: Path) -> tuple[int, float, float]:
     """Rows read, seconds, and the process's peak memory in GB."""
     start = time.perf_counter()
-    from pipeline.tables.options import InputSettings
-    from pipeline.tables.read import read_tables
-    from pipeline.tables.spec import load_specs
+    import pyarrow.parquet
 
-    rows = len(read_tables(load_specs(SPECS), folder, InputSettings())["book_purchases"])
+    from pipeline import api
+
+    outcome = api.run_stage("ingest", "ebooks", data=folder, out=folder / "out", quiet=True)
+    rows = pyarrow.parquet.read_metadata(outcome.folder / "book_purchases.parquet").num_rows
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
     return rows, time.perf_counter() - start, peak

@@ -1,6 +1,7 @@
 """The `dynprice` command. It parses and calls `pipeline.api`, which it imports late."""
 
 import functools
+import io
 import os
 import shlex
 import sys
@@ -109,6 +110,8 @@ def main() -> None:
     """
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # users' names may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 @main.command()

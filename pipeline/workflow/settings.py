@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from pipeline.errors import SettingsError
+from pipeline.tables.names import fold
 from pipeline.tables.options import InputSettings
 
 Tree = dict[str, Any]
@@ -134,7 +135,7 @@ def _read(path: Path) -> Tree:
 
 def _presets(specs: Path, names: Any) -> list[Path]:
     available = {path.stem: path for path in sorted(specs.glob("presets/*.toml"))}
-    wanted = [str(name) for name in (names if isinstance(names, list) else [names])]
+    wanted = [fold(str(name)) for name in (names if isinstance(names, list) else [names])]
     for name in wanted:
         if name not in available:
             choices = ", ".join(available) or "none"

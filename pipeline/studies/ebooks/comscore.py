@@ -145,7 +145,7 @@ def _classify(lines: pd.DataFrame, settings: ComscoreSettings) -> np.ndarray:
             raise SettingsError(
                 f"Setting comscore.{setting} is no regular expression: {error}."
             ) from None
-        return np.array([bool(pattern.search(name)) for name in names], dtype=bool)[codes]
+        return np.array([bool(pattern.search(fold(name))) for name in names], dtype=bool)[codes]
 
     book, digital = (
         lines["prod_category_id"].isin(ids).to_numpy(bool)

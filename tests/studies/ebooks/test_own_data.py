@@ -162,8 +162,8 @@ def test_comscore_files_become_our_tables(tiny, write_tables, flat):
     big = "18446744073709551615"
     lines = pd.DataFrame(
         [
-            ("7", "1", 21, "Emma [Kindle Edition]", 2, 9.0, 20110620, big),
-            ("7", "1", 21, "Emma [Kindle Edition]", 2, 9.0, 20110620, big),
+            ("7", "1", 21, "Emma [Kindle\N{NO-BREAK SPACE}Edition]", 2, 9.0, 20110620, big),
+            ("7", "1", 21, "Emma [Kindle\N{NO-BREAK SPACE}Edition]", 2, 9.0, 20110620, big),
             ("7", "2", 27, "Kindle Wi-Fi", 1, 139.0, 20110120, big),
             ("7", "2", 34, "Kindle leather cover", 1, 45.0, 20110120, big),
             ("7", "3", 21, "Tax law", 1, 9999.0, 20110720, "5"),
