@@ -1,0 +1,1 @@
+"""Demand for consoles and games, and its estimator."""

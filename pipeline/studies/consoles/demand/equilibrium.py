@@ -1,0 +1,173 @@
+"""Both sides together: sales from utilities, and the fixed point that inverts sales."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.errors import NonFiniteError
+from pipeline.numerics.fixed_point import anderson
+from pipeline.studies.consoles.demand import hardware, software
+from pipeline.studies.consoles.model import Catalogue, Demand, Industry, Market, purchases
+
+GAMMA_FLOOR = 0.1  # Gamma is iterated as ln(floor + Gamma): it runs from zero to thousands
+MAX_PASSES = 200
+
+
+@dataclass(frozen=True)
+class Library:
+    """Games on offer, and what they are worth. None of it depends on console sales."""
+
+    catalogue: Catalogue
+    zeta: np.ndarray
+    beliefs: np.ndarray
+    waiting: software.Waiting
+    gamma: np.ndarray
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`appeal` is delta less alpha^Gamma Gamma: what a counterfactual on games holds fixed."""
+
+    industry: Industry
+    demand: Demand
+    library: Library
+    appeal: np.ndarray
+    delta: np.ndarray
+    adoption: hardware.Adoption
+    game_units: np.ndarray
+
+    def with_games(self, catalogue: Catalogue, zeta: np.ndarray) -> "Outcome":
+        library = value_games(self.industry, self.demand, catalogue, zeta, self.library)
+        return sell(self.industry, self.demand, library, self.appeal)
+
+    def with_appeal(self, change: np.ndarray) -> "Outcome":
+        return sell(self.industry, self.demand, self.library, self.appeal + change)
+
+    @property
+    def games_by_month(self) -> np.ndarray:
+        catalogue, shape = self.library.catalogue, self.delta.shape
+        cell = catalogue.month * shape[1] + catalogue.row_console
+        return np.bincount(cell, self.game_units, self.delta.size).reshape(shape)
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """`state` is the fixed point's own vector, from which a nearby problem can start."""
+
+    outcome: Outcome
+    state: np.ndarray
+    residual: float
+    passes: int
+
+
+def value_games(
+    industry: Industry,
+    demand: Demand,
+    catalogue: Catalogue,
+    zeta: np.ndarray,
+    near: Library | None = None,
+) -> Library:
+    """Fit beliefs to `zeta` and value it. A console left without titles keeps those of `near`."""
+    beliefs = software.fit_beliefs(industry, catalogue, zeta, near.beliefs if near else None)
+    waiting = software.solve_waiting(demand, beliefs, 1e-12, near.waiting if near else None)
+    gamma = software.software_utility(industry, demand, catalogue, zeta, waiting)
+    return Library(catalogue, zeta, beliefs, waiting, gamma)
+
+
+def sell(industry: Industry, demand: Demand, library: Library, appeal: np.ndarray) -> Outcome:
+    """Sales with beliefs fitted to the utilities they result from, which takes a single pass."""
+    delta = appeal + _software_part(industry, demand, library.gamma)
+    extra = hardware.premium(industry, demand, library.gamma)
+    adoption = hardware.adopt(industry, demand, delta, extra)
+    units = software.game_sales(
+        industry, demand, library.catalogue, library.zeta, library.waiting, adoption.heads
+    )
+    if not np.isfinite(adoption.units.sum() + units.sum()):
+        raise NonFiniteError("Predicted sales are not finite. Fix a lower discount factor.")
+    return Outcome(industry, demand, library, appeal, delta, adoption, units)
+
+
+def invert(
+    market: Market,
+    demand: Demand,
+    tolerance: float = 1e-9,
+    near: Inversion | None = None,
+    start: np.ndarray | None = None,
+) -> Inversion:
+    """The utilities that give the observed sales while beliefs, Gamma and types agree with them.
+
+    The paper nests four loops. This is one accelerated iteration on (delta, Gamma, beliefs about
+    games), each pass inverting both sides exactly given the last pass's continuation values.
+    """
+    step = _Pass(market, demand, tolerance, near)
+    if start is None:
+        start = near.state if near else step.cold_start()
+    what = "The inversion of console and game sales"
+    with np.errstate(all="ignore"):
+        found = anderson(step, start, what, tolerance, MAX_PASSES, memory=20)
+    return Inversion(step.outcome, found.value, found.residual, found.iterations)
+
+
+def _software_part(industry: Industry, demand: Demand, gamma: np.ndarray) -> np.ndarray:
+    return demand.software_weight * gamma[:, : len(industry.launch), demand.mean_type]
+
+
+class _Pass:
+    """One pass through both sides. It keeps zeta and the value of waiting as warm starts."""
+
+    outcome: Outcome
+
+    def __init__(
+        self, market: Market, demand: Demand, tolerance: float, near: Inversion | None
+    ) -> None:
+        self.market, self.demand, self.tolerance = market, demand, tolerance
+        catalogue, industry = market.catalogue, market.industry
+        count = len(purchases(len(industry.launch), demand.rules.multihoming)[0])
+        self.shape = (industry.months, count, len(demand.mix))
+        self.waiting = near.outcome.library.waiting if near else None
+        self.change = 1e-3 if near else 1.0
+        if near:
+            self.zeta = near.outcome.library.zeta
+        else:
+            base = market.installed[catalogue.month, catalogue.row_console]
+            self.zeta = np.log(market.game_units / base) - 2 * demand.taste_sd
+
+    def cold_start(self) -> np.ndarray:
+        market, industry = self.market, self.market.industry
+        share = np.where(industry.live, market.console_units / industry.households[:, None], 1.0)
+        library = value_games(industry, self.demand, market.catalogue, self.zeta)
+        self.waiting = library.waiting
+        return _pack(np.log(share), library.gamma, library.beliefs)
+
+    def __call__(self, state: np.ndarray) -> np.ndarray:
+        market, demand, industry = self.market, self.demand, self.market.industry
+        failed = np.full(len(state), np.nan)
+        cut = market.console_units.size
+        delta, logs, beliefs = np.split(state.copy(), [cut, cut + np.prod(self.shape)])
+        if not (np.abs(state).max() < 1e4 and logs.max() < 30):
+            return failed
+        delta = delta.reshape(industry.months, -1)
+        extra = hardware.premium(industry, demand, np.exp(logs).reshape(self.shape))
+        adoption = hardware.adopt(industry, demand, delta, extra, market.console_units)
+        if not np.isfinite(adoption.units.sum() + adoption.heads.sum()):
+            return failed
+        precision = 1e-4 * max(self.change, self.tolerance * 10)
+        waiting = software.solve_waiting(demand, beliefs.reshape(-1, 16), precision, self.waiting)
+        zeta, catalogue = self.zeta.copy(), market.catalogue
+        units = software.game_sales(
+            industry, demand, catalogue, zeta, waiting, adoption.heads, market.game_units
+        )
+        if not np.isfinite(units.sum() + zeta.sum()):
+            return failed
+        gamma = software.software_utility(industry, demand, catalogue, zeta, waiting)
+        fitted = software.fit_beliefs(industry, catalogue, zeta)
+        library = Library(catalogue, zeta, fitted, waiting, gamma)
+        appeal = delta - _software_part(industry, demand, gamma)
+        self.outcome = Outcome(industry, demand, library, appeal, delta, adoption, units)
+        image = _pack(delta * industry.live, gamma, fitted)
+        self.zeta, self.waiting, self.change = zeta, waiting, float(np.abs(image - state).max())
+        return image
+
+
+def _pack(delta: np.ndarray, gamma: np.ndarray, beliefs: np.ndarray) -> np.ndarray:
+    return np.concatenate([delta.ravel(), np.log(GAMMA_FLOOR + gamma).ravel(), beliefs.ravel()])

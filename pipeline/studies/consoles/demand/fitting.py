@@ -1,0 +1,188 @@
+"""GMM for the joint demand system. Only four parameters enter the fixed point and the search."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from pipeline.errors import NumericalError, SettingsError
+from pipeline.inference.gmm import Optimum, gauss_newton, gmm_fit
+from pipeline.inference.parameters import Parameter, ParameterSpace
+from pipeline.inference.results import Fit
+from pipeline.studies.consoles.demand.equilibrium import Inversion, Outcome, invert
+from pipeline.studies.consoles.demand.instruments import console_rows, hardware_side, software_side
+from pipeline.studies.consoles.demand.moments import Block
+from pipeline.studies.consoles.demand.specifications import Specification
+from pipeline.studies.consoles.model import NONLINEAR, Demand, Market, demand_at
+from pipeline.studies.consoles.settings import Estimate
+
+SEARCHED = (
+    Parameter("discount", 0.2, 0.0, 0.99),
+    Parameter("taste_sd", 1.0, 0.0, 6.0),
+    Parameter("software_weight", 1.0, 0.0, 50.0),
+    Parameter("complementarity", 2.0, -10.0, 10.0),
+)
+# The search starts at the centre of this box, and further starts are drawn from it. Its discount
+# factors are monthly ones, of 7% to 78% a year.
+START_BOX = np.array([[0.8, 0.5, 0.1, -2.0], [0.98, 2.0, 0.9, 1.0]])
+DIFFERENCE_STEP = 5e-4  # in scales
+
+
+def starting_points(count: int, rng: np.random.Generator) -> list[np.ndarray]:
+    low, high = START_BOX
+    return [(low + high) / 2, *rng.uniform(low, high, (count - 1, len(SEARCHED)))]
+
+
+@dataclass(frozen=True)
+class _Point:
+    """The model inverted at `theta`, and each side's utility projected on its instruments."""
+
+    theta: np.ndarray
+    inversion: Inversion
+    projected: list[np.ndarray]
+
+
+class Problem:
+    """One specification on one market. It remembers its last inversion as a warm start."""
+
+    def __init__(
+        self,
+        market: Market,
+        specification: Specification,
+        grids: Mapping[str, int],
+        settings: Estimate,
+        held: Mapping[str, float] | None = None,
+        extra: Mapping[str, np.ndarray] | None = None,
+    ) -> None:
+        self.market, self.rules, self.grids = market, specification.rules, grids
+        self.settings = settings
+        (console, month), catalogue = console_rows(market), market.catalogue
+        shares = (
+            market.console_units[month, console] / market.industry.households[month],
+            market.game_units / market.installed[catalogue.month, catalogue.row_console],
+        )
+        options = specification.exogenous_price, settings.differenced_moments
+        sides = hardware_side(market), software_side(market, extra)
+        self.blocks = [
+            Block(side, side.instruments(*options), np.log(share))
+            for side, share in zip(sides, shares, strict=True)
+        ]
+        space = ParameterSpace((*SEARCHED, *(p for b in self.blocks for p in b.parameters)))
+        space = space.fixing(held or {}, "held at the full model's estimate")
+        space = space.fixing(settings.fixed)
+        self.space = space.fixing(dict.fromkeys(specification.absent, 0.0), "not in this model")
+        self.fixed = {name: value for name, (value, _) in self.space.fixed.items()}
+        for p in SEARCHED:
+            if not p.lower <= self.fixed.get(p.name, p.lower) <= p.upper:
+                raise SettingsError(
+                    f"Setting estimate.fixed.{p.name} must lie between {p.lower} and {p.upper}."
+                )
+        self.searched = ParameterSpace(
+            SEARCHED, {n: why for n, why in self.space.fixed.items() if n in NONLINEAR}
+        )
+        self.counts_owners = (
+            self.rules.multihoming and settings.ownership != "ignore" and market.owners > 0
+        )
+        self._last: _Point | None = None
+        self._tangent: np.ndarray | None = None
+        self._slopes: tuple[np.ndarray, np.ndarray] | None = None
+
+    def demand(self, theta: np.ndarray) -> Demand:
+        return demand_at(self.searched.named(theta), self.rules, self.grids)
+
+    def utilities(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
+        console, month = console_rows(self.market)
+        return outcome.appeal[month, console], outcome.library.zeta
+
+    def search(self, start: np.ndarray) -> Optimum:
+        theta = self.searched.admit(start)
+        self._last = self._tangent = self._slopes = None
+        self._last = self._at(theta)
+        return self.optimum(
+            gauss_newton(self._moments, self._projected_slopes, theta, self.searched)
+        )
+
+    def finish(self, ends: Sequence[Optimum], failed: int = 0) -> Fit:
+        return gmm_fit(self.space, ends, sum(len(block.rows) for block in self.blocks), failed)
+
+    def optimum(self, theta: np.ndarray) -> Optimum:
+        """The moments at `theta` with all else concentrated out, and their slopes in everything."""
+        point = self._last = self._at(theta)
+        coefficients, moments = self._concentrate(point)
+        utilities = self.utilities(point.inversion.outcome)
+        covariances = map(Block.covariance, self.blocks, utilities, coefficients)
+        return Optimum(
+            np.concatenate([theta, *coefficients]),
+            moments,
+            np.hstack(self._both_slopes(point)),
+            block_diag(*covariances, 1.0),
+        )
+
+    def _at(self, theta: np.ndarray) -> _Point:
+        last, demand, tolerance = self._last, self.demand(theta), self.settings.tolerance
+        if last is None:
+            inversion = invert(self.market, demand, tolerance)
+        elif np.array_equal(theta, last.theta):
+            return last
+        else:
+            start = last.inversion.state
+            if self._tangent is not None:
+                start = start + np.clip(self._tangent @ (theta - last.theta), -2, 2)
+            try:
+                inversion = invert(self.market, demand, tolerance, last.inversion, start)
+            except NumericalError:
+                inversion = invert(self.market, demand, tolerance)
+        projected = map(Block.project, self.blocks, self.utilities(inversion.outcome))
+        return _Point(theta, inversion, list(projected))
+
+    def _ownership(self, point: _Point) -> float:
+        if not self.counts_owners:
+            return 0.0
+        predicted = point.inversion.outcome.adoption.owners[self.market.owners_month]
+        excess = float(predicted / self.market.owners - 1) / self.settings.ownership_error
+        return max(excess, 0.0) if self.settings.ownership == "ceiling" else excess
+
+    def _concentrate(self, point: _Point) -> tuple[list[np.ndarray], np.ndarray]:
+        pairs = zip(self.blocks, point.projected, strict=True)
+        found = [block.concentrate(projected, self.fixed) for block, projected in pairs]
+        moments = np.concatenate([*(m for _, m in found), [self._ownership(point)]])
+        return [coefficients for coefficients, _ in found], moments
+
+    def _moments(self, theta: np.ndarray) -> np.ndarray:
+        try:
+            self._last = self._at(theta)
+        except NumericalError:
+            return np.full(1 + sum(block.weights.shape[1] for block in self.blocks), np.nan)
+        return self._concentrate(self._last)[1]
+
+    def _both_slopes(self, point: _Point) -> tuple[np.ndarray, np.ndarray]:
+        """In the searched parameters, by forward differences, and in the concentrated ones."""
+        coefficients = self._concentrate(point)[0]
+        own = block_diag(*map(Block.slopes, self.blocks, point.projected, coefficients))
+        own = np.vstack([own, np.zeros(own.shape[1])])
+        if self._slopes is not None and np.array_equal(self._slopes[0], point.theta):
+            return self._slopes[1], own
+
+        def raw(at: _Point) -> np.ndarray:
+            parts = [y[0] - c[0] * y[1] for y, c in zip(at.projected, coefficients, strict=True)]
+            return np.concatenate([*parts, [self._ownership(at)]])
+
+        space, state = self.searched, point.inversion.state
+        slopes, tangent = np.zeros((len(own), 4)), np.zeros((len(state), 4))
+        for k in np.flatnonzero(space.free):
+            step = DIFFERENCE_STEP * space.scale[k]
+            step *= 1 if point.theta[k] + step <= space.upper[k] else -1
+            moved = self._at(point.theta + step * np.eye(4)[k])
+            slopes[:, k] = (raw(moved) - raw(point)) / step
+            tangent[:, k] = (moved.inversion.state - state) / step
+        self._tangent, self._slopes = tangent, (point.theta, slopes)
+        return slopes, own
+
+    def _projected_slopes(self, theta: np.ndarray) -> np.ndarray:
+        """The slopes of the concentrated moments, by variable projection."""
+        point = self._last = self._at(theta)
+        slopes, own = self._both_slopes(point)
+        own = (own * self.space.scale[len(SEARCHED) :])[:, self.space.free[len(SEARCHED) :]]
+        slopes = slopes[:, self.searched.free]
+        return slopes - own @ np.linalg.lstsq(own, slopes, rcond=1e-10)[0]

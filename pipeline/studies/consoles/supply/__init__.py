@@ -1,0 +1,1 @@
+"""What developers and makers choose, and the experiments on prices and platforms."""

@@ -1,0 +1,1 @@
+"""What the report shows: tables, figures and the figures of the scorecard."""
