@@ -21,7 +21,7 @@ class Trial:
 
 
 def trials(game: Game, regime: str, outcome: Outcome, step: float, seed: int) -> list[Trial]:
-    """For each player: a step each way in each price, and the best of a search of the whole box."""
+    """For each player: a step each way in each price, the observed prices, and a search's best."""
     formats = game.channel.market.formats
     players, found = np.arange(len(formats) + 2), []
     Lead = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -38,7 +38,7 @@ def trials(game: Game, regime: str, outcome: Outcome, step: float, seed: int) ->
             5,
         )
         moves = step * np.vstack([np.eye(len(claimed)), -np.eye(len(claimed))])
-        choices = np.vstack([np.clip(claimed + moves, low, high), searched.point])
+        choices = np.vstack([np.clip(claimed + moves, low, high), searched.point, 0 * claimed])
         choices = choices[np.abs(choices - claimed).max(axis=1) > step / 10]
         found.append(Trial(player, earns, *lead(choices)))
 

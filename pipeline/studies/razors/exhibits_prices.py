@@ -109,8 +109,8 @@ def pricing(context: Context[Settings]) -> list[Table | Figure]:
             "Certificates",
             "Checks on the chosen prices",
             spaced(context.read("price", "certificates")),
-            "The gain is on exact demand, from a step each way in each price and the best point "
-            "of a random search. The refined change is the largest move in a log price once those "
+            "The gain is on exact demand, from a step each way in each price, the observed prices "
+            "and a random search. The refined change is the largest move in a log price once those "
             "points join the interpolant.",
         ),
     ]
