@@ -107,7 +107,10 @@ def fit(context: Context[Settings]) -> list[Table | Figure]:
             f"{sample.capitalize()}{' of' * (sample == 'out')} sample",
             kind.capitalize(),
             "Share of packs",
-            [Bars(part["name"], part[model], label) for model, label in shown.items()],
+            [
+                Bars(part["name"].str.removesuffix(" blades"), part[model], label)
+                for model, label in shown.items()
+            ],
         )
         for (sample, kind), part in table[table["kind"] != "count"].groupby(
             ["sample", "kind"], sort=False

@@ -96,7 +96,8 @@ def _compare_estimators(
         "buyers_only": (settings.rounds, panel.buyers * 1.0, values, main.visit_power),
         "one_shot": ([settings.one_shot_draws], counted(panel, main), main.start, 1.0),
     }
-    estimates, effective, spread = {}, {}, partial(context.map, threads=True)
+    estimates: dict[str, dict[str, float]] = {}
+    effective, spread = {}, partial(context.map, threads=True)
     for name, (rounds, counts, start, power) in designs.items():
         if name in settings.estimators:
             plan = Plan(rounds, counts, start, main.fixed, seed)
