@@ -50,7 +50,7 @@ def _developers(context: Context[Settings], params: Params, fitted: Fitted, fine
     context.write("porting_costs", {"console": industry.consoles, **costs, "note": note}, params)
 
     alone = np.eye(len(industry.consoles), dtype=bool)
-    starts = {"observed": observed, "none": np.False_, "all": np.True_}
+    starts: dict[str, Any] = {"observed": observed, "none": False, "all": True}
     starts |= {f"only {name}": alone[j] for j, name in enumerate(industry.consoles)}
     solve = partial(porting.solve_porting, fitted.base, fitted.versions, expected, costs["cost"])
     tasks = [np.where(choices, start, observed) for start in starts.values()]

@@ -14,7 +14,8 @@ from pipeline.studies.consoles.model import Market, characteristics
 
 Columns = dict[str, np.ndarray]
 LAGS = 2
-FORESIGHT = 0.9  # the monthly weight in counts of coming releases; any value gives an instrument
+# Monthly weights in counts of coming and of past releases. Any value gives an instrument.
+FORESIGHT, MEMORY = 0.9, 0.8
 HOLIDAYS = (10, 11, 0)
 
 
@@ -96,6 +97,12 @@ def hardware_side(market: Market) -> Side:
     predetermined[0] = predetermined[0] / industry.households[t]
     on_sale = monthly(catalogue.month, catalogue.row_console, None)
     exogenous = [x[t, j] for x in (on_sale, releases, coming @ releases, coming @ exclusives)]
+    # Software utility moves most with hits. The share of owners who ever buy a title marks one,
+    # and hardly depends on a single month's shock to its console.
+    reach = catalogue.totals(market.game_units / installed[catalogue.month, catalogue.row_console])
+    hits = monthly(catalogue.first, catalogue.console, reach**2)
+    recent = np.where(ahead <= 0, MEMORY ** np.abs(ahead), 0)
+    exogenous += [x[t, j] for x in (hits, coming @ hits, recent @ hits)]
     for launch in np.unique(industry.launch)[1:]:
         exogenous += [(t >= launch).astype(float), (t == launch).astype(float)]
     shifters = _price_shifters(market, regressors["price"], rows, t)

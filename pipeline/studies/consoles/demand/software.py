@@ -82,7 +82,8 @@ def software_utility(
     sets = 2**consoles
     on_sale, released = np.zeros((2, industry.months, consoles * sets, len(demand.mix)))
     group = catalogue.console * sets + catalogue.platforms
-    _add_values(*_layout(industry, demand, catalogue, waiting), group, zeta, on_sale, released)
+    layout = _layout(industry, demand, catalogue, waiting)
+    _add_values(*layout, group, zeta, on_sale, released)
     coming = np.zeros(on_sale.shape[1:])
     for month in range(industry.months - 1, 0, -1):
         coming = demand.discount * (coming + released[month])
@@ -121,7 +122,9 @@ def game_sales(
     return units if matched else units * np.nan
 
 
-def _layout(industry: Industry, demand: Demand, catalogue: Catalogue, waiting: Waiting) -> tuple:
+def _layout(
+    industry: Industry, demand: Demand, catalogue: Catalogue, waiting: Waiting
+) -> tuple[np.ndarray, int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     runs = np.column_stack([catalogue.console, catalogue.first, catalogue.length])
     return runs, industry.origin, waiting.table, waiting.low, waiting.step, demand.taste
 

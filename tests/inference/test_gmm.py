@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from linearmodels.iv import IV2SLS
+
+from pipeline.inference import gmm
+from pipeline.inference.parameters import Parameter, ParameterSpace
+from pipeline.inference.results import AT_BOUND, UNIDENTIFIED
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = np.random.default_rng(0)
+    z, error = rng.normal(size=(400, 3)), rng.normal(size=400)
+    w = np.column_stack([np.ones(400), rng.normal(size=400)])
+    price = z @ [1, 0.5, 0] + error + rng.normal(size=400)
+    return w @ [1, 2] - price + error * (1 + np.abs(z[:, 0])), w, price, z
+
+
+def linear_fit(y, x, z, parameters):
+    q, space = gmm.orthonormal(z), ParameterSpace(tuple(parameters))
+    slopes = -q.T @ x
+    b = gmm.gauss_newton(lambda b: q.T @ (y - x @ b), lambda b: slopes, np.zeros(x.shape[1]), space)
+    scores = q * (y - x @ b)[:, None]
+    end = gmm.Optimum(b, scores.sum(axis=0), slopes, scores.T @ scores)
+    return gmm.gmm_fit(space, [end], len(y), 0)
+
+
+def test_estimates_and_sandwich_errors_equal_linearmodels(data):
+    y, w, price, z = data
+    repeated = np.column_stack([w, z, 2 * z[:, 0], np.zeros(400)])
+    fit = linear_fit(y, np.column_stack([w, price]), repeated, map(Parameter, "abc"))
+    peer = IV2SLS(y, w, price, z).fit(cov_type="robust")
+    assert fit.estimate == pytest.approx(peer.params.to_numpy())
+    assert fit.covariance == pytest.approx(peer.cov.to_numpy())
+
+
+def test_bounds_and_flat_directions_get_a_note_instead_of_an_error(data):
+    y, w, price, z = data
+    parameters = [*map(Parameter, "abc"), Parameter("price", lower=-0.5)]
+    fit = linear_fit(y, np.column_stack([w, w[:, 1], price]), np.column_stack([w, z]), parameters)
+    assert fit.notes == ("", UNIDENTIFIED, UNIDENTIFIED, AT_BOUND)
+    assert np.isnan(fit.std_error[1:]).all()
+
+
+def test_first_stage_equals_linearmodels(data):
+    _, w, price, z = data
+    ours = gmm.first_stage(price, z, w)
+    peer = IV2SLS(price, np.column_stack([w, z]), None, None).fit(
+        cov_type="unadjusted", debiased=True
+    )
+    assert ours.coefficient == pytest.approx(peer.params.to_numpy()[2:])
+    assert ours.std_error == pytest.approx(peer.std_errors.to_numpy()[2:])
+    assert ours.f_statistic == pytest.approx(peer.wald_test(np.eye(5)[2:], np.zeros(3)).stat / 3)
+
+
+def test_deviated_instruments_give_the_moments_of_forward_deviations():
+    rng, group = np.random.default_rng(1), np.repeat([0, 2, 3, 7], [4, 1, 2, 5])
+    z, error, expected = rng.normal(size=(12, 2)), rng.normal(size=12), np.zeros(2)
+    for row in range(12):
+        later = error[row + 1 :][group[row + 1 :] == group[row]]
+        if len(later):
+            expected += (
+                z[row] * np.sqrt(len(later) / (len(later) + 1)) * (error[row] - later.mean())
+            )
+    assert gmm.forward_deviation_instruments(z, group).T @ (error + group) == pytest.approx(
+        expected
+    )
