@@ -149,9 +149,9 @@ def _evaluate(objective: Objective, point: np.ndarray) -> Evaluation | None:
     try:
         with np.errstate(all="ignore"):
             found = objective(point)
+            finite = np.isfinite(found.value + found.gradient.sum() + found.information.sum())
     except NumericalError:
         return None
-    finite = np.isfinite(found.value + found.gradient.sum() + found.information.sum())
     return found if finite else None
 
 
