@@ -96,7 +96,10 @@ def _makers(context: Context[Settings], params: Params, fitted: Fitted, finer: F
     settings, market = context.settings.price, fitted.market
     industry = market.industry
     limit = settings.largest_shift * np.where(industry.live, market.console_price, np.inf).min(0)
-    games = [_games(model, settings) for model in (fitted, finer)]
+    unknown, slope = np.zeros(len(limit)), fitted.values["hardware.price"]
+    makers = Makers(fitted.base, slope, settings.maker_discount, settings.royalty, unknown)
+    makers = replace(makers, margin=implied_margins(makers))
+    games = [_scenarios(replace(makers, outcome=model.base), model) for model in (fitted, finer)]
     tasks = [(name, games[0][name], games[1][name], context.seed(name)) for name in SCENARIOS]
     solved = context.map(partial(_solve, limit), tasks, "makers", resume=False, threads=True)
     table = pd.DataFrame([row for rows in solved for row in rows])
@@ -121,11 +124,7 @@ def _makers(context: Context[Settings], params: Params, fitted: Fitted, finer: F
         context.say(f"Without royalties, makers would change console prices by {moves}.")
 
 
-def _games(fitted: Fitted, settings: Price) -> dict[str, Makers]:
-    unknown = np.zeros(len(fitted.market.industry.consoles))
-    slope = fitted.values["hardware.price"]
-    makers = Makers(fitted.base, slope, settings.maker_discount, settings.royalty, unknown)
-    makers = replace(makers, margin=implied_margins(makers))
+def _scenarios(makers: Makers, fitted: Fitted) -> dict[str, Makers]:
     others = replace(makers, royalty=0.0), replace(makers, outcome=fitted.compatible())
     return dict(zip(SCENARIOS, (makers, *others), strict=True))
 

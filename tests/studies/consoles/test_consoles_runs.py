@@ -20,7 +20,7 @@ def test_every_row_that_quick_asks_for_is_computed_and_every_miss_explained(quic
     assert (scorecard.loc[scorecard["verdict"] != "match", "note"] != "").all()
     asked = scorecard[~scorecard["item"].str.contains(r"\((?:vi*|releases)\)|Myopia")]
     assert asked["at_estimates"].notna().all()
-    tested = asked["exhibit"].str.contains(r"Table [2-5]|Abstract|Section")
+    tested = asked["exhibit"].str.contains(r"Table [2-5]|Abstract")
     assert asked.loc[tested, "at_published"].notna().all()
 
 

@@ -1,7 +1,7 @@
 """GMM for the joint demand system. Only four parameters enter the fixed point and the search."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -63,7 +63,9 @@ class Problem:
             market.game_units / market.installed[catalogue.month, catalogue.row_console],
         )
         options = specification.exogenous_price, settings.differenced_moments
-        sides = hardware_side(market), software_side(market, extra)
+        sides = [hardware_side(market), software_side(market, extra)]
+        if "software.persistence" in specification.absent:  # past sales instrument only that
+            sides = [replace(side, predetermined=[]) for side in sides]
         self.blocks = [
             Block(side, side.instruments(*options), np.log(share))
             for side, share in zip(sides, shares, strict=True)

@@ -93,7 +93,11 @@ def _columns(
         columns[f"({key}) {SPECIFICATIONS[key].title}"] = cells
     if not columns:
         return None
-    note = "Standard errors in brackets. Month effects, with January as the base, are not shown."
+    note = (
+        "Standard errors in brackets. In simulations those of discount, taste_sd and "
+        "software_weight are too small, most of all for a discount factor near one. Month "
+        "effects, with January as the base, are not shown."
+    )
     return Table(name, title, pd.DataFrame(columns).reset_index(names="parameter"), note)
 
 

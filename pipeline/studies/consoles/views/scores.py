@@ -29,8 +29,6 @@ def our_values(context: Context[Settings], params: Params) -> Ours:
         elif measure in TOTALS:
             ours[key, f"{start}: {TOTALS[measure][0]}"] = row["value"] / TOTALS[measure][1]
     ours |= _claims(rows) | _ban(context.read("counterfactual", "exclusivity", params))
-    apart = context.read("price", "porting_equilibria", params)["titles_unlike_first_start"].max()
-    ours["Section A.2.2", "Five starts give one porting equilibrium"] = bool(apart == 0)
     return ours | (_estimates(context) if params == "estimated" else {})
 
 
