@@ -11,7 +11,7 @@ from pipeline.numerics.deviation import best_deviation
 from pipeline.studies.consoles.fitted import Fitted, fit_at, full_model
 from pipeline.studies.consoles.model import Rules
 from pipeline.studies.consoles.observed import month_labels, read_market
-from pipeline.studies.consoles.settings import Price, Settings
+from pipeline.studies.consoles.settings import Settings
 from pipeline.studies.consoles.supply import porting
 from pipeline.studies.consoles.supply.makers import Makers, implied_margins, nash_shifts
 from pipeline.workflow.context import Context

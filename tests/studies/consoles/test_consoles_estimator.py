@@ -54,7 +54,7 @@ def test_slopes_of_the_moments_equal_central_differences(world, grids, defaults)
 
 def test_the_estimator_recovers_the_parameters(paper, grids, defaults):
     settings = defaults.estimate.model_copy(update={"starts": 1})
-    found = montecarlo.experiment(paper, 400, grids | {"path_pairs": 0}, settings, seed=0)
+    found = montecarlo.experiment(paper, 1600, grids | {"path_pairs": 0}, settings, seed=0)
     assert (np.abs(found.estimate - found.truth) < 3.5 * found.std_error).all()
     assert found.std_error[found.parameter.index("discount")] < 0.1
 
