@@ -20,6 +20,7 @@ TEN_TIMES = {
     "ebooks": ["simulate.household_years=893820"],
     "adoption": ["simulate.households=12390"],
     "rentals": ["simulate.consumers=4000", "estimate.consumers=2000"],
+    "razors": ["simulate.buyers=7250"],
 }
 # The grid would otherwise refine itself as the errors shrink, which is a different computation.
 AT_BOTH_SIZES = {"rentals": ["estimate.refinements=0"]}

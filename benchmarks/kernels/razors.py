@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.studies.razors import STUDY
-from pipeline.studies.razors.bellman import sweep
+from pipeline.studies.razors.demand.bellman import sweep
+from pipeline.studies.razors.demand.solver import Solution, solve
 from pipeline.studies.razors.model import population_types
 from pipeline.studies.razors.paper import paper_world
-from pipeline.studies.razors.solver import Solution, solve
 from pipeline.workflow.settings import load_settings
 
 TYPES = 4

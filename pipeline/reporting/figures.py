@@ -79,16 +79,28 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
             axes, np.concatenate([np.asarray(mark.x) for mark in panel.marks] or [np.empty(0)])
         )
     if legend:
-        # Below the axes, where it can never hide the data.
-        longest = max(len(label) for _, label in legend)
-        below = axes.xaxis.get_tightbbox().transformed(axes.transAxes.inverted()).y0
-        axes.legend(
-            *zip(*legend, strict=True),
-            ncols=int(np.clip(50 // (longest + 5), 1, 4)),
-            loc="upper center",
-            bbox_to_anchor=(0.5, 1.12 * below),
-            columnspacing=1.2,
-        )
+        _draw_legend(axes, legend)
+
+
+def _draw_legend(axes: Any, entries: list[tuple[Any, str]]) -> None:
+    """Below the horizontal axis and its labels, where it can never hide the data."""
+    from matplotlib.transforms import offset_copy
+
+    depth = (axes.bbox.y0 - axes.xaxis.get_tightbbox().y0) / axes.figure.dpi
+    longest = max(len(label) for _, label in entries)
+    axes.legend(
+        *zip(*entries, strict=True),
+        ncols=int(np.clip(_room(axes) * 1.3 // (longest + 5), 1, 4)),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=offset_copy(axes.transAxes, axes.figure, y=-depth),
+        columnspacing=1.2,
+    )
+
+
+def _room(axes: Any) -> float:
+    """Characters across a panel: eleven an inch, less an inch for its vertical axis."""
+    return float(11 * (axes.figure.get_figwidth() / axes.get_gridspec().ncols - 1))
 
 
 def _draw_line(axes: Any, line: Line, slot: int) -> Any:
@@ -141,9 +153,8 @@ def _label_categories(axis: Any, labels: list[str], most: int = 16) -> None:
     width = len(shown) * max(
         (len(line) for label in shown for line in label.split("\n")), default=0
     )
-    # About eleven characters fit in an inch, and an inch of each panel goes to its vertical axis.
-    room = 11 * (axis.figure.get_figwidth() / axis.axes.get_gridspec().ncols - 1)
-    slanted = {"rotation": 40, "ha": "right"} if axis.axis_name == "x" and width > room else {}
+    crowded = axis.axis_name == "x" and width > _room(axis.axes)
+    slanted = {"rotation": 40, "ha": "right"} if crowded else {}
     axis.set_ticks(range(0, len(labels), step), shown, **slanted)
 
 

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pipeline.studies.razors import illustrations
-from pipeline.studies.razors.demand import Demand, Sales
+from pipeline.studies.razors.demand.solver import solve
 from pipeline.studies.razors.economy import load_demand
 from pipeline.studies.razors.model import (
     KINDS,
@@ -16,7 +15,8 @@ from pipeline.studies.razors.model import (
     visit_probabilities,
 )
 from pipeline.studies.razors.settings import Settings
-from pipeline.studies.razors.solver import solve
+from pipeline.studies.razors.supply import illustrations
+from pipeline.studies.razors.supply.demand import Demand, Sales
 from pipeline.workflow.context import Context
 from pipeline.workflow.run import Params
 

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from pipeline.studies.razors.demand import Demand
+from pipeline.studies.razors.demand.solver import check_states
 from pipeline.studies.razors.observed import read_market, read_starts
 from pipeline.studies.razors.paper import paper_world
 from pipeline.studies.razors.settings import Settings
-from pipeline.studies.razors.solver import check_states
+from pipeline.studies.razors.supply.demand import Demand
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import read_estimates
 from pipeline.workflow.run import Params

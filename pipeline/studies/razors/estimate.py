@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pipeline.studies.razors.estimator import estimate
+from pipeline.studies.razors.demand.estimator import estimate
+from pipeline.studies.razors.demand.solver import check_states
 from pipeline.studies.razors.observed import read_market, read_panel
 from pipeline.studies.razors.settings import Settings
-from pipeline.studies.razors.solver import check_states
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import write_fit
 

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 from pipeline.reporting.exhibits import Figure, Report, Table
-from pipeline.studies.razors import exhibits_demand, exhibits_prices, exhibits_sample
-from pipeline.studies.razors.comparison import our_values
-from pipeline.studies.razors.estimator import AT_EDGE
+from pipeline.studies.razors.demand.estimator import AT_EDGE
 from pipeline.studies.razors.observed import read_market
 from pipeline.studies.razors.settings import Settings
+from pipeline.studies.razors.views import demand as exhibits_demand
+from pipeline.studies.razors.views import prices as exhibits_prices
+from pipeline.studies.razors.views import sample as exhibits_sample
+from pipeline.studies.razors.views.comparison import our_values
 from pipeline.workflow.context import Context
 from pipeline.workflow.publish import publish
 

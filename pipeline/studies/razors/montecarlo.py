@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from pipeline.inference.montecarlo import Replication, compare
-from pipeline.studies.razors.estimator import estimate
-from pipeline.studies.razors.fitting import serially
+from pipeline.studies.razors.demand.estimator import estimate
+from pipeline.studies.razors.demand.fitting import serially
 from pipeline.studies.razors.paper import World, paper_world
 from pipeline.studies.razors.settings import Estimate, Model, Settings, Simulate
 from pipeline.workflow.context import Context

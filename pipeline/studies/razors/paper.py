@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.studies.razors.demand.paths import draw_choices
+from pipeline.studies.razors.demand.solver import solve
 from pipeline.studies.razors.model import Market, Panel, Starts, population_draws
-from pipeline.studies.razors.paths import draw_choices
 from pipeline.studies.razors.settings import Model, Simulate
-from pipeline.studies.razors.solver import solve
 
 
 @dataclass(frozen=True)

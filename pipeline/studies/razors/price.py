@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pipeline.numerics.quadrature import sobol_uniform
-from pipeline.studies.razors.certificate import trials
-from pipeline.studies.razors.channel import Channel, Interpolant
-from pipeline.studies.razors.demand import Demand, Sales
 from pipeline.studies.razors.economy import load_demand
 from pipeline.studies.razors.model import KINDS
-from pipeline.studies.razors.regimes import OBSERVED, Game, Outcome
 from pipeline.studies.razors.settings import Settings
+from pipeline.studies.razors.supply.certificate import trials
+from pipeline.studies.razors.supply.channel import Channel, Interpolant
+from pipeline.studies.razors.supply.demand import Demand, Sales
+from pipeline.studies.razors.supply.regimes import OBSERVED, Game, Outcome
 from pipeline.workflow.context import Context
 from pipeline.workflow.run import Params
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pipeline.inference.results import bic
-from pipeline.studies.razors.estimator import counted
-from pipeline.studies.razors.fitting import Plan, Purchases, fit_tastes
-from pipeline.studies.razors.likelihood import Structural, match_weights, visit_counts
+from pipeline.studies.razors.demand.estimator import counted
+from pipeline.studies.razors.demand.fitting import Plan, Purchases, fit_tastes
+from pipeline.studies.razors.demand.likelihood import Structural, match_weights, visit_counts
+from pipeline.studies.razors.demand.static import ReducedForm, StaticLogit
 from pipeline.studies.razors.model import Market, Panel, population_types
 from pipeline.studies.razors.observed import read_market, read_panel
 from pipeline.studies.razors.settings import Settings
-from pipeline.studies.razors.static import ReducedForm, StaticLogit
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import read_estimates
 

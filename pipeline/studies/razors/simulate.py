@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.studies.razors.demand.solver import check_states
 from pipeline.studies.razors.model import Market, Panel
 from pipeline.studies.razors.paper import paper_world
 from pipeline.studies.razors.settings import Settings
-from pipeline.studies.razors.solver import check_states
 from pipeline.workflow.context import Context
 
 STORES = 4

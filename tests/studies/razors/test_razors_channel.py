@@ -7,9 +7,9 @@ import pytest
 
 from pipeline.numerics.derivatives import jacobian
 from pipeline.numerics.quadrature import sobol_uniform
-from pipeline.studies.razors.certificate import trials
-from pipeline.studies.razors.channel import Channel, Interpolant
-from pipeline.studies.razors.regimes import Game
+from pipeline.studies.razors.supply.certificate import trials
+from pipeline.studies.razors.supply.channel import Channel, Interpolant
+from pipeline.studies.razors.supply.regimes import Game
 
 OWN, CROSS, COST = 4.0, 0.5, 0.75
 POINTS = 2 * sobol_uniform(32, 6, 0) - 0.7

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from pipeline.errors import SettingsError
-from pipeline.studies.razors.estimator import estimate
-from pipeline.studies.razors.fitting import serially
+from pipeline.studies.razors.demand.estimator import estimate
+from pipeline.studies.razors.demand.fitting import serially
+from pipeline.studies.razors.demand.static import ReducedForm, StaticLogit
 from pipeline.studies.razors.settings import Simulate
-from pipeline.studies.razors.static import ReducedForm, StaticLogit
 
 FAR = {"mean.price": -2.5, "sd.price": 1.0, "mean.utility.mach": -3.0, "mean.visit.club": 3.0}
 

@@ -7,11 +7,11 @@ from scipy.sparse.linalg import spsolve
 from scipy.special import logsumexp
 
 from pipeline.errors import InputError
-from pipeline.studies.razors.demand import Demand, expected_sales
-from pipeline.studies.razors.fitting import serially
-from pipeline.studies.razors.likelihood import Structural
+from pipeline.studies.razors.demand.fitting import serially
+from pipeline.studies.razors.demand.likelihood import Structural
+from pipeline.studies.razors.demand.solver import block_of, check_states, solve
 from pipeline.studies.razors.model import Panel, Starts, population_types
-from pipeline.studies.razors.solver import block_of, check_states, solve
+from pipeline.studies.razors.supply.demand import Demand, expected_sales
 
 # Table 3's means, but a keener and less price-sensitive shaver, who switches and sticks to stores.
 KEEN = np.array([0.8, 0.5, 0.2, 0.1, -0.7, -0.5, -1.5, -1.5, 0.3, -2.0, 1.0, 0.5, -0.5, 1.5])

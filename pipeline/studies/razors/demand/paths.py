@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.studies.razors.bellman import at, kernel
+from pipeline.studies.razors.demand.bellman import at, kernel
 
 # No choice counts as less likely than this, which keeps running products in range.
 LEAST_CHANCE = 1e-100

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.studies.razors.demand import Sales
 from pipeline.studies.razors.model import Market
 from pipeline.studies.razors.settings import Price
+from pipeline.studies.razors.supply.demand import Sales
 
 SMOOTHING = 3e-3
 

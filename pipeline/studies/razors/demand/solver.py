@@ -7,9 +7,9 @@ import numpy as np
 
 from pipeline.errors import ConvergenceError
 from pipeline.numerics.vector_math import LANES
-from pipeline.studies.razors.bellman import Program, Scratch, fill_tables, sweep
+from pipeline.studies.razors.demand.bellman import Program, Scratch, fill_tables, sweep
+from pipeline.studies.razors.demand.newton import newton_step
 from pipeline.studies.razors.model import Household, Market, Starts, household, stationary
-from pipeline.studies.razors.newton import newton_step
 from pipeline.studies.razors.settings import Model
 from pipeline.tables.limits import check_size
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.numerics.logsum import log_sum
+from pipeline.studies.razors.demand.paths import draw_choices, score_choices
+from pipeline.studies.razors.demand.solver import solve
 from pipeline.studies.razors.model import Market, Panel, visit_probabilities
-from pipeline.studies.razors.paths import draw_choices, score_choices
 from pipeline.studies.razors.settings import Model
-from pipeline.studies.razors.solver import solve
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.studies.razors.demand.paths import push_forward
+from pipeline.studies.razors.demand.solver import Solution, solve
 from pipeline.studies.razors.model import Market, Starts, population_types
-from pipeline.studies.razors.paths import push_forward
 from pipeline.studies.razors.settings import Model
-from pipeline.studies.razors.solver import Solution, solve
 
 CHUNK = 4
 

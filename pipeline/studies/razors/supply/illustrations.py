@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pipeline.studies.razors.solver import Solution
+from pipeline.studies.razors.demand.solver import Solution
 
 
 def replacement_gains(solution: Solution) -> pd.DataFrame:

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from pipeline.studies.razors.exhibits_prices import blades_per_razor
-from pipeline.studies.razors.exhibits_sample import buyers_panel, summary
 from pipeline.studies.razors.observed import read_market
 from pipeline.studies.razors.settings import Settings
+from pipeline.studies.razors.views.prices import blades_per_razor
+from pipeline.studies.razors.views.sample import buyers_panel, summary
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import read_estimates
 from pipeline.workflow.run import Params

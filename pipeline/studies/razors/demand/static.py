@@ -14,7 +14,7 @@ from pipeline.inference.optimise import Evaluation, from_scores
 from pipeline.inference.parameters import Parameter, ParameterSpace
 from pipeline.inference.results import Fit
 from pipeline.numerics.logsum import log_sum
-from pipeline.studies.razors.likelihood import typical_price
+from pipeline.studies.razors.demand.likelihood import typical_price
 from pipeline.studies.razors.model import Market, Panel
 
 HISTORY = ("last_log_blades", "log_weeks_since")

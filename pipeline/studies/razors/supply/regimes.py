@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.errors import ConvergenceError
 from pipeline.numerics.box_games import maximise_in_box
-from pipeline.studies.razors.channel import Channel, Interpolant
+from pipeline.studies.razors.supply.channel import Channel, Interpolant
 
 OBSERVED = np.zeros(2)
 # Gains, as shares of retail profit: one that ends the search, and one that is no equilibrium.

@@ -9,8 +9,15 @@ from pipeline.inference.importance import signal_information
 from pipeline.inference.likelihood import finish_fit
 from pipeline.inference.parameters import check_names
 from pipeline.inference.results import Fit
-from pipeline.studies.razors.fitting import Plan, Spread, Step, fit_tastes, fit_visits, visit_pairs
-from pipeline.studies.razors.likelihood import Structural, visit_counts
+from pipeline.studies.razors.demand.fitting import (
+    Plan,
+    Spread,
+    Step,
+    fit_tastes,
+    fit_visits,
+    visit_pairs,
+)
+from pipeline.studies.razors.demand.likelihood import Structural, visit_counts
 from pipeline.studies.razors.model import Market, Panel
 from pipeline.studies.razors.settings import Estimate, Model
 

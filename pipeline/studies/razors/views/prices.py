@@ -3,9 +3,9 @@
 import pandas as pd
 
 from pipeline.reporting.exhibits import Bars, Figure, Panel, Table
-from pipeline.studies.razors.exhibits_demand import spaced
 from pipeline.studies.razors.model import Market
 from pipeline.studies.razors.settings import Settings
+from pipeline.studies.razors.views.demand import spaced
 from pipeline.workflow.context import Context
 from pipeline.workflow.run import Params
 

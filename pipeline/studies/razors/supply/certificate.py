@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from pipeline.numerics.deviation import best_deviation
-from pipeline.studies.razors.regimes import Game, Outcome
+from pipeline.studies.razors.supply.regimes import Game, Outcome
 
 
 @dataclass(frozen=True)

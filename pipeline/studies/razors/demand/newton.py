@@ -8,7 +8,7 @@ leads to, one a pack. A small dense system gives those, and substitution upward 
 import numpy as np
 
 from pipeline.numerics.vector_math import add_row
-from pipeline.studies.razors.bellman import Program, kernel
+from pipeline.studies.razors.demand.bellman import Program, kernel
 
 # Leaving a rarer move out of the Jacobian cannot change the fixed point, nor noticeably the rate.
 NEGLIGIBLE = 1e-10

@@ -1,0 +1,1 @@
+"""The demand model and its estimator."""

@@ -1,0 +1,1 @@
+"""The seller's problem and the counterfactual experiments."""

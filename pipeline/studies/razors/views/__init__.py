@@ -1,0 +1,1 @@
+"""The exhibits of the report, by section, and our values for the scorecard."""
