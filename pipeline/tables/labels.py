@@ -1,5 +1,7 @@
 """Ids, categories and yes-or-no values."""
 
+from unicodedata import normalize
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -21,6 +23,12 @@ def whole(text: pa.Array) -> pa.Array:
 def parse_ids(text: pa.Array) -> Parsed:
     """Ids keep their case and their leading zeros."""
     text = whole(text)
+    # One system writes an accent as a separate character, or a space as a non-breaking one.
+    foreign = matches(text, r"[^\x00-\x7f]")
+    usual = [
+        " ".join(normalize("NFC", value).split()) for value in text.filter(foreign).to_pylist()
+    ]
+    text = replace(text, foreign, pa.array(usual, TEXT))
     # R writes a round id of a few digits as 1e+05, exactly. A longer one has been rounded.
     short = matches(text, r"(?-i:\d(?:\.\d+)?e\+0\d)")
     spelt = [f"{float(value):.0f}" for value in text.filter(short).to_pylist()]
