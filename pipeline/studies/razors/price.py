@@ -14,7 +14,6 @@ from pipeline.studies.razors.supply.channel import Channel, Interpolant
 from pipeline.studies.razors.supply.demand import Demand, Sales
 from pipeline.studies.razors.supply.regimes import OBSERVED, Game, Outcome
 from pipeline.workflow.context import Context
-from pipeline.workflow.run import Params
 
 TOLERANCE, SLOPE_STEP = 1e-4, 0.02
 
@@ -45,12 +44,8 @@ class ExactSales:
 
 
 def run(context: Context[Settings]) -> None:
-    for params in context.parameter_sets:
-        _price(context, params)
-
-
-def _price(context: Context[Settings], params: Params) -> None:
-    settings = context.settings.price
+    """At the chosen parameters alone: it is the slowest stage, and no published figure needs it."""
+    settings, params = context.settings.price, context.params
     discounts = (context.settings.model.discount or 1.0) ** np.arange(settings.weeks)
     demand, values = load_demand(context, params, discounts, TOLERANCE)
     channel, tied = Channel(demand.market, settings), demand.market.tied + 1
@@ -63,7 +58,7 @@ def _price(context: Context[Settings], params: Params) -> None:
         values, settings.candidates, settings.types, context.seed("types"), spending
     )
     exact, size = ExactSales(demand, channel, draws, weights), channel.size
-    context.write("gradients", _gradients(exact), params)
+    context.write("gradients", _gradients(exact))
     low, high = np.log([settings.floor, settings.cap])
     design = sobol_uniform(settings.design_points, size, context.seed("design"))
     corners = np.tile([[0, 1], [1, 0], [1, 1]], size // 2)
@@ -76,21 +71,20 @@ def _price(context: Context[Settings], params: Params) -> None:
         )
         outcomes = exact.game().solve()
 
-    context.write("certificates", _certificates(context, exact, outcomes), params)
+    context.write("certificates", _certificates(context, exact, outcomes))
     outcomes = {"observed": Outcome(np.zeros(size), OBSERVED, 0.0), **outcomes}
     prices, results = _prices(channel, outcomes), _results(exact, outcomes)
-    context.write("prices", prices, params)
-    context.write("outcomes", results, params)
-    if params == context.params:
-        profit = results.set_index("scenario")["channel_profit"]
-        chosen = prices.loc[prices["chosen"], "bound"]
-        context.say(
-            "Channel profit a household: "
-            + ", ".join(f"{n} {p:,.2f}" for n, p in profit.items())
-            + ".",
-            f"{(chosen != '').sum()} of {len(chosen)} chosen prices are at a bound. Demand was "
-            f"solved at {len(exact.known)} sets of prices for {len(draws)} household types.",
-        )
+    context.write("prices", prices)
+    context.write("outcomes", results)
+    profit = results.set_index("scenario")["channel_profit"]
+    chosen = prices.loc[prices["chosen"], "bound"]
+    context.say(
+        "Channel profit a household: "
+        + ", ".join(f"{n} {p:,.2f}" for n, p in profit.items())
+        + ".",
+        f"{(chosen != '').sum()} of {len(chosen)} chosen prices are at a bound. Demand was "
+        f"solved at {len(exact.known)} sets of prices for {len(draws)} household types.",
+    )
 
 
 def _around(regime: str, point: np.ndarray, step: float, low: float, high: float) -> np.ndarray:

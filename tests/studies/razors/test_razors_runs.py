@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,7 +29,7 @@ def test_every_row_of_the_scorecard_is_computed_and_every_miss_explained(quick):
     assert (scorecard.loc[scorecard["verdict"] != "match", "note"] != "").all()
 
 
-def test_quick_gives_the_stored_values(quick):
+def test_quick_gives_the_stored_values(quick, tmp_path):
     ours = read(quick, "report/scorecard").set_index("item")["at_published"]
     stored = {
         "purchases by 725 households": 2410.3,
@@ -39,7 +41,9 @@ def test_quick_gives_the_stored_values(quick):
     assert ours[list(stored)].tolist() == pytest.approx(list(stored.values()), rel=0.01)
     estimates = read(quick, "estimate/estimates").set_index("parameter")["estimate"]
     assert estimates[["mean.price", "sd.price"]].tolist() == pytest.approx([0.198, 2.034], abs=0.25)
-    profit = read(quick, "price/outcomes_at_published").set_index("scenario")["maker_brands_profit"]
+    shutil.copytree(quick, tmp_path / "copy")
+    api.run_stage("price", "razors", out=tmp_path / "copy", params="published", jobs=1, quiet=True)
+    profit = read(tmp_path / "copy", "price/outcomes").set_index("scenario")["maker_brands_profit"]
     assert profit["observed"] == pytest.approx(25.244, rel=0.01)
 
 
