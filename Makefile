@@ -7,7 +7,8 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 replicate: setup
 	$(BIN)/dynprice replicate $(STUDY)
 
-test: lint wheel
+test: setup
+	$(MAKE) -j2 lint wheel
 	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: setup
@@ -20,7 +21,7 @@ lint: setup
 wheel: setup
 	$(BIN)/python .ci/check_install.py wheel
 
-# Takes about an hour. BENCH picks parts, as in BENCH="kernels peers --buses bus.csv".
+# Takes about 40 minutes. BENCH picks parts, as in BENCH="kernels peers --buses bus.csv".
 bench: setup
 	$(PIP) -c requirements.lock econirl==0.1.1
 	$(BIN)/python -m benchmarks $(BENCH)

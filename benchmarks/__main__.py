@@ -1,6 +1,6 @@
 """`make bench`: the tables of docs/benchmarks.md, printed as Markdown.
 
-python -m benchmarks [kernels] [peers] [stages] [quick] [scale] [--studies ...]
+python -m benchmarks [kernels] [peers] [quick] [stages] [scale] [--studies ...]
 """
 
 import argparse
@@ -9,10 +9,11 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from benchmarks.timing import Usage, measure
+from pipeline.cli import STAGES
 from pipeline.studies import STUDIES
 
 DYNPRICE = [sys.executable, "-m", "pipeline"]
@@ -21,13 +22,14 @@ TEN_TIMES = {
     "adoption": ["simulate.households=12390"],
     "rentals": ["simulate.consumers=4000", "estimate.consumers=2000"],
     "razors": ["simulate.buyers=7250"],
+    "consoles": ["simulate.titles=16000"],
 }
 # The grid would otherwise refine itself as the errors shrink, which is a different computation.
 AT_BOTH_SIZES = {"rentals": ["estimate.refinements=0"]}
 
 
 def main() -> None:
-    parts = {"kernels": kernels, "peers": peers, "stages": stages, "quick": quick, "scale": scale}
+    parts = {"kernels": kernels, "peers": peers, "quick": quick, "stages": stages, "scale": scale}
     parser = argparse.ArgumentParser(description="Time dynprice. Keep the machine otherwise idle.")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--studies", nargs="+", choices=STUDIES, default=STUDIES)
@@ -42,43 +44,28 @@ def main() -> None:
 
 
 def stages(arguments: argparse.Namespace) -> None:
-    """Two whole runs: with no compiled code, and then with what the first one cached."""
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(arguments.scratch / "numba")}
+    """The default run, with compiled code cached by a quick run before it."""
     command = [*DYNPRICE, "replicate", *arguments.studies, "--out"]
-    cold, warm = (
-        measure([*command, str(arguments.scratch / name)], environment) for name in ("cold", "warm")
-    )
-    rows = [
-        (
-            *key,
-            f"{seconds:.1f}",
-            f"{peak:.0f}",
-            f"{_by_stage(cold)[key][0]:.1f}",
-            f"{_by_stage(cold)[key][1]:.0f}",
-        )
-        for key, (seconds, peak) in _by_stage(warm).items()
-    ]
-    rows.append(
-        ("**all**", "", *(f"{x:.0f}" for run in (warm, cold) for x in (run.seconds, run.peak())))
-    )
-    table(("Study", "Stage", "Cached, s", "Cached, MB", "Cold, s", "Cold, MB"), rows)
-    print(f"\nCores kept busy: {warm.cpu_seconds / warm.seconds:.2f}.")
-    print(
-        "A rerun with nothing stale: "
-        f"{measure([*command, str(arguments.scratch / 'warm')]).seconds:.2f} s."
-    )
+    if not (arguments.scratch / "cached").exists():
+        measure([*command, str(arguments.scratch / "cached"), "--profile", "quick"])
+    command.append(str(arguments.scratch / "paper"))
+    usage = measure(command)
+    _stage_table({"": usage})
+    print(f"\nCores kept busy: {usage.cpu_seconds / usage.seconds:.2f}.")
+    print(f"A rerun with nothing stale: {measure(command).seconds:.2f} s.")
     print(f"`--help`: {min(measure([*DYNPRICE, '--help']).seconds for _ in range(3)):.2f} s.")
 
 
 def quick(arguments: argparse.Namespace) -> None:
-    rows = []
-    for studies in [*([study] for study in arguments.studies), arguments.studies]:
-        out = arguments.scratch / "-".join(["quick", *studies])
-        usage = measure(
-            [*DYNPRICE, "replicate", *studies, "--profile", "quick", "--force", "--out", str(out)]
-        )
-        rows.append((", ".join(studies), f"{usage.seconds:.1f}", f"{usage.peak():.0f}"))
-    table(("Studies", "Seconds", "MB"), rows)
+    """Without compiled code, then with it. Compiling costs the same at any size."""
+    command = [*DYNPRICE, "replicate", *arguments.studies, "--profile", "quick", "--out"]
+    os.environ["NUMBA_CACHE_DIR"] = str(arguments.scratch / "numba")
+    _stage_table(
+        {
+            f"{name}, ": measure([*command, str(arguments.scratch / name)])
+            for name in ("cold", "cached")
+        }
+    )
 
 
 def scale(arguments: argparse.Namespace) -> None:
@@ -129,6 +116,7 @@ def kernels(arguments: argparse.Namespace) -> None:
 
 
 def peers(arguments: argparse.Namespace) -> None:
+    from benchmarks.kernels.consoles import against_pyblp
     from benchmarks.peers import compare
 
     rows = [
@@ -138,7 +126,7 @@ def peers(arguments: argparse.Namespace) -> None:
             *_times(r["ours_seconds"], r["peer_seconds"]),
             f"{r['difference']:.1e}",
         )
-        for r in compare(arguments.buses)
+        for r in [*compare(arguments.buses), against_pyblp()]
     ]
     table(
         (
@@ -156,6 +144,25 @@ def peers(arguments: argparse.Namespace) -> None:
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for row in (header, ["---"] * len(header), *rows):
         print(f"| {' | '.join(row)} |", flush=True)
+
+
+def _stage_table(runs: Mapping[str, Usage]) -> None:
+    """A row a stage and a column a study. A cell is seconds, and peak megabytes in brackets."""
+    rows = []
+    for label, usage in runs.items():
+        found = _by_stage(usage)
+        studies = list(dict.fromkeys(study for study, _ in found))
+        for study in studies:
+            own = [cell for (name, _), cell in found.items() if name == study]
+            found[study, "all"] = sum(seconds for seconds, _ in own), max(peak for _, peak in own)
+        for stage in [*STAGES, "all"]:
+            cells = [found.get((study, stage)) for study in studies]
+            rows.append(
+                [label + stage, *("{:.1f} ({:.0f})".format(*c) if c else "" for c in cells)]
+            )
+    table(["Stage", *studies], rows)
+    for label, usage in runs.items():
+        print(f"\nWhole run: {label}{usage.seconds:.0f} s and {usage.peak():.0f} MB.")
 
 
 def _times(ours: float, theirs: float) -> list[str]:

@@ -13,6 +13,7 @@ STUDIES: list[str] = [
     "adoption",
     "rentals",
     "razors",
+    "consoles",
 ]
 
 
