@@ -24,7 +24,7 @@ def parse_ids(text: pa.Array) -> Parsed:
     """Ids keep their case and their leading zeros."""
     text = whole(text)
     # One system writes an accent as a separate character, or a space as a non-breaking one.
-    foreign = matches(text, r"[^\x00-\x7f]")
+    foreign = matches(text, r".*[^\x00-\x7f].*")
     usual = [
         " ".join(normalize("NFC", value).split()) for value in text.filter(foreign).to_pylist()
     ]
