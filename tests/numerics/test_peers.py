@@ -38,5 +38,5 @@ def test_surfaces_agree_with_scipy():
             ours, 0, splines.locate(knots, 0, x), splines.locate(knots, 1, y)
         )
         assert found == pytest.approx(
-            [theirs.ev(x, y), theirs.ev(x, y, dx=1), theirs.ev(x, y, dy=1)]
+            np.array([theirs.ev(x, y), theirs.ev(x, y, dx=1), theirs.ev(x, y, dy=1)])
         )

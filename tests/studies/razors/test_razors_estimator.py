@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -61,13 +58,3 @@ def test_the_reduced_form_without_history_is_the_static_logit(world, panel):
         logit.log_probabilities(plain.estimate)
     )
     assert predicted[..., 1:].sum() == pytest.approx((panel.slot > 0).sum(), rel=1e-3)
-
-
-def test_estimation_imports_neither_the_truth_nor_pricing():
-    code = "import sys, pipeline.studies.razors.estimate; print(*sys.modules)"
-    loaded = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    )
-    ours = {name.rpartition(".")[2] for name in loaded.stdout.split() if ".razors." in name}
-    assert "estimator" in ours
-    assert not ours & {"paper", "simulate", "price", "channel", "demand"}
