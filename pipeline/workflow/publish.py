@@ -19,6 +19,7 @@ def publish(context: Context[Any], report: Report, values: Mapping[Any, Values] 
     overview: dict[str, Any] = {
         "title": study.title,
         "paper": study.paper,
+        "flagship": study.flagship,
         "simulated": context.simulated,
         "profile": context.profile,
         "params": context.params,

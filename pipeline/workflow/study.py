@@ -53,6 +53,7 @@ class Study:
     paper: str
     settings: type[StudySettings]
     stages: tuple[Stage, ...]
+    flagship: bool = False  # listed first on the index page
 
     @property
     def specs(self) -> Path:

@@ -8,7 +8,8 @@ STUDY = Study(
     package=__name__,
     title="E-readers and e-books",
     paper="Li (2017), Intertemporal Price Discrimination with Complementary Products: E-Books and "
-    "E-Readers.",
+    "E-Readers",
     settings=Settings,
     stages=standard_stages(robustness=True, montecarlo=True),
+    flagship=True,
 )
