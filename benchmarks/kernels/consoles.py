@@ -24,7 +24,7 @@ def compare() -> list[dict]:
     paper_seconds, theirs = best_time(lambda: contraction(truth), repeats=1)
     return [
         {
-            "kernel": "Games' mean utilities from their sales, 400 titles",
+            "kernel": "consoles: games' mean utilities from their sales, 400 titles",
             "paper_method": "BLP contraction, with the same compiled shares",
             "ours_seconds": ours_seconds,
             "paper_seconds": paper_seconds,
