@@ -67,7 +67,7 @@ def test_lines_are_numbered_as_in_an_editor(read, text, lines):
         ('a,b\n1,"x\n2,y\n3,z"\n4,w\n', r"(?s)a quote opens.*line 2.*quotes = false"),
         ("a,b\n1,x\0\n", "line 2 holds binary data"),
         ("a,b\n1,x\n2,Роман\n".encode("cp1251"), r"line 3 .*input\.tables\.t\.encoding"),
-        (gzip.compress(b"a,b\n" + b"1,x\n" * 99)[:-9], "cannot be read"),
+        (gzip.compress(b"a,b\n" + b"1,x\n" * 99, mtime=0)[:-9], "cannot be read"),
         (b"PAR1 broken", "cannot be read"),
         (b"PK\x03\x04 broken", "cannot be read"),
         (b"<stata_dta> broken", "cannot be read"),

@@ -102,7 +102,7 @@ def text_files(draw, rows):
     ).writerows(pick([], [["Sales, 2011"], []]) + table)
     data = text.getvalue().encode(pick("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"))
     name = pick("sales.csv", "SALES.TXT", "sales.tsv.gz")
-    return {name: gzip.compress(data) if name.endswith(".gz") else data}
+    return {name: gzip.compress(data, mtime=0) if name.endswith(".gz") else data}
 
 
 @settings(derandomize=True, max_examples=120, deadline=None, database=None)
