@@ -78,32 +78,74 @@ def push_forward(
     discounts: np.ndarray,
 ) -> np.ndarray:
     """Expected packs and spending, [2, place, slot], from `mass[last place, state]`."""
-    places, states, width = weights.shape
-    chance, outlay = np.zeros((places, width, states)), np.zeros((places, width, states))
-    for k in range(places):
-        for m in range(frequency.shape[1]):
-            for state in range(states if frequency[k, m] else 0):
-                total = 0.0
-                for j in range(width):
-                    total += weights[k, state, j] * factor[k, m, j]
-                total = frequency[k, m] / total
-                for j in range(slots[k]):
-                    part = total * weights[k, state, j] * factor[k, m, j]
-                    part = part if part > 1e-100 else 0.0
-                    chance[k, j, state] += part
-                    outlay[k, j, state] += part * prices[k, m, j]
+    chance, outlay, following, mass = _reachable(weights, following, factor, frequency, prices, mass)
+    places, _, states = chance.shape
     runs = _runs(following, chance)
     time, here = np.zeros((places, states)), np.zeros((places, states))
     for discount in discounts:
         _visit(visits, mass, discount, here, time)
         _move(runs, chance, here, mass)
-    sales = np.zeros((2, places, width))
+    sales = np.zeros((2, places, weights.shape[2]))
     for k in range(places):
         for j in range(slots[k]):
             for state in range(states):
                 sales[0, k, j] += time[k, state] * chance[k, j, state]
                 sales[1, k, j] += time[k, state] * outlay[k, j, state]
     return sales
+
+
+@kernel
+def _reachable(
+    weights: np.ndarray,
+    following: np.ndarray,
+    factor: np.ndarray,
+    frequency: np.ndarray,
+    prices: np.ndarray,
+    mass: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Chances, outlays and next states by [place, slot, state], and `mass`, renumbered in order.
+
+    Only the states that `mass` can reach are kept. That is about a fifth of them, since a blade
+    with spares behind it is never let grow old.
+    """
+    places, states, width = weights.shape
+    order, found, count = np.empty(states, np.int64), np.full(states, -1), 0
+    for state in np.flatnonzero(mass.sum(axis=0)):
+        order[count], found[state], count = state, count, count + 1
+    by_state, done = np.empty((states, 2, places, width)), 0
+    while done < count:
+        state = order[done]
+        for k in range(places):
+            for j in range(width):
+                by_state[done, 0, k, j] = by_state[done, 1, k, j] = 0.0
+            for m in range(frequency.shape[1]):
+                if frequency[k, m] == 0:
+                    break
+                total = 0.0
+                for j in range(width):
+                    total += weights[k, state, j] * factor[k, m, j]
+                total = frequency[k, m] / total
+                for j in range(width):
+                    part = total * weights[k, state, j] * factor[k, m, j]
+                    part = part if part > 1e-100 else 0.0
+                    by_state[done, 0, k, j] += part
+                    by_state[done, 1, k, j] += part * prices[k, m, j]
+            for j in range(width):
+                reached = following[k, state, j]
+                if by_state[done, 0, k, j] > NEVER and found[reached] < 0:
+                    order[count], found[reached], count = reached, count, count + 1
+        done += 1
+    kept, number = np.flatnonzero(found >= 0), np.cumsum(found >= 0) - 1
+    chance, outlay = np.empty((places, width, count)), np.empty((places, width, count))
+    ahead = np.empty((places, width, count), np.int64)
+    for i, state in enumerate(kept):
+        for k in range(places):
+            for j in range(width):
+                reached = following[k, state, j]
+                chance[k, j, i] = by_state[found[state], 0, k, j] * (found[reached] >= 0)
+                outlay[k, j, i] = by_state[found[state], 1, k, j] * (found[reached] >= 0)
+                ahead[k, j, i] = number[reached]
+    return chance, outlay, ahead, np.ascontiguousarray(mass[:, kept])
 
 
 @kernel
@@ -148,16 +190,16 @@ def _runs(following: np.ndarray, chance: np.ndarray) -> np.ndarray:
     Mass moves along a stretch in one vectorised loop. Each is (place, slot, first state, length,
     first state reached, 1 if consecutive).
     """
-    places, states, width = following.shape
+    places, width, states = following.shape
     runs, count = np.empty((following.size, 6), np.uintp), 0
     for k in range(places):
         for j in range(width):
             first = 0
             while first < states:
-                reached, length, most = np.int64(following[k, first, j]), 1, chance[k, j, first]
-                rising = int(first + 1 < states and following[k, first + 1, j] == reached + 1)
+                reached, length, most = following[k, j, first], 1, chance[k, j, first]
+                rising = int(first + 1 < states and following[k, j, first + 1] == reached + 1)
                 while first + length < states:
-                    if following[k, first + length, j] != reached + rising * length:
+                    if following[k, j, first + length] != reached + rising * length:
                         break
                     most = max(most, chance[k, j, first + length])
                     length += 1
