@@ -67,8 +67,12 @@ def climb(
     start: np.ndarray,
     tolerance: float = 1e-7,
     max_iterations: int = 500,
+    stalled_tolerance: float = 1e-3,
 ) -> Climb:
-    """Maximise until a Newton step promises less than `tolerance`."""
+    """Maximise until a Newton step promises less than `tolerance`.
+
+    Where no step gains at all, as on a kink, it may promise up to `stalled_tolerance`.
+    """
     point = space.admit(start)
     here = _evaluate(objective, point)
     if here is None:
@@ -88,7 +92,7 @@ def climb(
         newton = _solve(here.information + np.diag(floor + 1e-13 * metric), here.gradient, moving)
         residual = 0.5 * float(here.gradient @ newton) if newton is not None else np.inf
         stalled = damping > 1e10
-        if residual <= tolerance or (stalled and residual <= max(tolerance, 1e-3)):
+        if residual <= tolerance or (stalled and residual <= stalled_tolerance):
             return Climb(point, here.value, residual, iteration)
         if stalled:
             break

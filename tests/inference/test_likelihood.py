@@ -89,6 +89,17 @@ def test_a_curved_valley_is_climbed_and_a_cap_is_an_error():
         climb(rosenbrock, space, np.array([-1.2, 1]), max_iterations=3)
 
 
+def test_a_climb_that_stalls_on_a_kink_ends_only_if_that_is_allowed():
+    def tent(x):
+        return Evaluation(-0.5 * abs(x[0]), np.array([-0.5 if x[0] >= 0 else 0.5]), np.eye(1))
+
+    space = ParameterSpace((Parameter("x", 1.0),))
+    with pytest.raises(ConvergenceError, match=r"promises 0\.12"):
+        climb(tent, space, np.array([0.7]))
+    found = climb(tent, space, np.array([0.7]), stalled_tolerance=0.2)
+    assert (found.point[0], found.residual) == pytest.approx((0, 0.125), abs=1e-4)
+
+
 def test_a_lower_optimum_is_not_reported_while_an_unfinished_start_stands_higher():
     stopped = try_climb(logit(X), SPACE, np.zeros(3), max_iterations=2)
     assert best_climb([stopped, Climb(np.zeros(3), 0.0, 0.0, 1)]).value == 0

@@ -1,6 +1,7 @@
 """Fit the baseline model (M3) by marginal maximum likelihood, then sample its posterior."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from pipeline.inference.results import Fit
 from pipeline.numerics.logsum import log_sum
 from pipeline.studies.rentals.demand.bayes import Posterior, consumer_moments
 from pipeline.studies.rentals.demand.fitting import grid_error, pose
-from pipeline.studies.rentals.demand.marginal import Marginal
+from pipeline.studies.rentals.demand.marginal import Mapper, Marginal
 from pipeline.studies.rentals.demand.sample import choose_consumers, count_sample
 from pipeline.studies.rentals.demand.variants import BASELINE
 from pipeline.studies.rentals.estimation import estimate_variant
@@ -53,7 +54,7 @@ def run(context: Context[Settings]) -> None:
     for k, name in enumerate(BASELINE.tastes):
         consumers |= {name: mean[:, k], f"{name}_sd": spread[:, k]}
     context.write("consumers", consumers)
-    context.write("accuracy", [_accuracy(likelihood, fit)])
+    context.write("accuracy", [_accuracy(likelihood, fit, partial(context.map, threads=True))])
 
 
 def _at_posterior(fit: Fit, draws: np.ndarray, free: np.ndarray) -> Fit:
@@ -73,16 +74,16 @@ def _draws(fit: Fit, posterior: Posterior) -> pd.DataFrame:
     return frame.assign(chain=chain, draw=draw, log_posterior=posterior.log_density.ravel())
 
 
-def _accuracy(likelihood: Marginal, fit: Fit) -> dict[str, float]:
+def _accuracy(likelihood: Marginal, fit: Fit, mapper: Mapper) -> dict[str, float]:
     """At the maximum: what the tables and the nodes cost, and how often the floor binds."""
     problem, values, points = likelihood.problem, fit.values, likelihood.points
     posterior = likelihood.posterior(values)
     used = np.flatnonzero(posterior.max(axis=0) > 1e-9)
     blocks = np.array_split(points[used], -(-len(used) // 32))
-    exact = np.hstack([problem.exact(block, values) for block in blocks])
+    exact = np.hstack(mapper(partial(problem.exact, values=values), blocks, "exact solutions"))
     exact_value = log_sum(exact + likelihood.log_weights(values)[used]).sum()
     days, months = problem.floored(points[posterior.argmax(axis=1)], values)
-    change, move = grid_error(likelihood, fit.estimate)
+    change, move = grid_error(likelihood, fit.estimate, mapper)
     edge = (points[:, 0] == points[0, 0]) | (points == points[-1]).any(axis=1)
     return {
         "change_with_exact_solutions": exact_value - fit.value,

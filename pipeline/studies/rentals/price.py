@@ -26,7 +26,9 @@ def run(context: Context[Settings]) -> None:
     cohort = _cohort(panel, calendar, settings.replayed_consumers, context.rng("cohort"))
     demands = {params: read_demand(context, params) for params in context.parameter_sets}
     best = context.map(partial(_optimise, settings), demands.values(), "prices", threads=True)
-    for (params, demand), rows in zip(demands.items(), best, strict=True):
+    replay = partial(_replay, cohort, context.seed("replay"))
+    replays = context.map(replay, demands.values(), "replays", resume=False, threads=True)
+    for (params, demand), rows, replayed in zip(demands.items(), best, replays, strict=True):
         table, prices = outcome_tables(rows, plan_names(demand.environment.quotas))
         context.write("outcomes", table, params)
         context.write("prices", prices, params)
@@ -34,8 +36,7 @@ def run(context: Context[Settings]) -> None:
         cells, curves = _valuations(demand, settings, holding / holding.sum())
         context.write("measures", pd.DataFrame(cells, columns=COLUMNS), params)
         context.write("densities", curves, params)
-        replay = _replay(demand, cohort, context.rng("replay"))
-        context.write("replay", replay, params)
+        context.write("replay", replayed, params)
         if params == context.params:
             profit = table.set_index(["shock", "scenario"])["profit"]
             for shock, words in (("random", "random"), ("mean", "at its mean")):
@@ -100,13 +101,13 @@ def _cohort(panel: Panel, calendar: pd.DataFrame, size: int, rng: np.random.Gene
     )
 
 
-def _replay(demand: Demand, cohort: Cohort, rng: np.random.Generator) -> pd.DataFrame:
+def _replay(cohort: Cohort, seed: int, demand: Demand) -> pd.DataFrame:
     """The sample's statistics as the model predicts them.
 
     With plans `chosen`, consumers switch and leave. With plans `held` they keep their first, and
     the third cycle at the middle catalogue is measured, which tests the daily problem alone.
     """
-    firm, start = demand.environment, cohort.first_day
+    firm, start, rng = demand.environment, cohort.first_day, np.random.default_rng(seed)
     chosen = live(firm, demand.tastes, cohort, rng)
     content = np.full(3 * firm.days + 6, len(firm.titles) // 2)
     entry = start + np.arange(len(cohort.group)) % 7

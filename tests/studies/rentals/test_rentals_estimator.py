@@ -49,13 +49,16 @@ def test_the_tables_agree_with_exact_solutions(baseline):
     assert total == pytest.approx(fit.value, abs=2)
 
 
-def test_nodes_are_added_until_the_estimates_stop_moving(small, sample, settings):
-    coarse = settings.estimate.model_copy(update={"nodes": (16, 8), "knots": 28, "refinements": 4})
-    fit, likelihood = fitted(
-        BASELINE, small, sample, settings.model_copy(update={"estimate": coarse})
-    )
-    assert len(likelihood.levels) > 16
-    assert grid_error(likelihood, fit.estimate)[1] < 1.2 * coarse.grid_tolerance
+def test_nodes_are_added_only_while_the_estimates_move(small, sample, settings):
+    def refined(tolerance):
+        grid = {"nodes": (16, 8), "knots": 28, "refinements": 3, "grid_tolerance": tolerance}
+        chosen = settings.model_copy(update={"estimate": settings.estimate.model_copy(update=grid)})
+        fit, likelihood = fitted(BASELINE, small, sample, chosen)
+        return len(likelihood.levels), abs(grid_error(likelihood, fit.estimate)[0])
+
+    (few, rough), (many, fine) = refined(100), refined(0.01)
+    assert (few, many) == (16, 54)
+    assert fine < rough / 3
 
 
 def test_the_scores_are_the_gradient(baseline):

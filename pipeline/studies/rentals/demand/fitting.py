@@ -23,7 +23,7 @@ from pipeline.studies.rentals.settings import Estimate
 # A box reaches this many deviations from the mean, and is redrawn if it falls short of COVER.
 REACH, COVER, MAX_BOXES = 4.5, 3.7, 8
 # Plans enter and leave the envelope at kinks, so the gradient cannot be driven to zero.
-TOLERANCE, PILOT_TOLERANCE = 2e-3, 0.1
+TOLERANCE, PILOT_TOLERANCE, ON_A_KINK = 2e-3, 0.1, 0.5
 PILOT_KNOTS, PILOT_NODES = 40, (36, 14)
 
 
@@ -71,7 +71,9 @@ def fit_model(
     return fit, likelihood
 
 
-def grid_error(likelihood: Marginal, theta: np.ndarray) -> tuple[float, float]:
+def grid_error(
+    likelihood: Marginal, theta: np.ndarray, mapper: Mapper = in_turn
+) -> tuple[float, float]:
     """With half as many nodes again: the change in the log likelihood, and the largest move of an
     estimate in standard errors, judged by one Newton step with the daily parameters held.
     """
@@ -79,7 +81,7 @@ def grid_error(likelihood: Marginal, theta: np.ndarray) -> tuple[float, float]:
     daily = problem.daily(problem.space.named(theta))
     box = replace(likelihood.box, centre=daily, span=0 * daily)
     nodes = _more_nodes((len(likelihood.levels), len(likelihood.shapes)))
-    there = tabulate(problem, box, len(likelihood.knots), nodes, in_turn)(theta)
+    there = tabulate(problem, box, len(likelihood.knots), nodes, mapper)(theta)
     moving = problem.space.free & ~np.isin(problem.space.names, problem.variant.daily)
     prior = np.diag(problem.space.scale**-2)
     covariance = np.linalg.inv((there.information + prior)[np.ix_(moving, moving)])
@@ -150,7 +152,9 @@ def _settle_box(
         sizes = (min(PILOT_KNOTS, knots), PILOT_NODES) if pilot else (knots, nodes)
         likelihood = tabulate(problem, box, *sizes, mapper)
         space = within_box(likelihood)
-        climb = partial(try_climb, likelihood, space, tolerance=PILOT_TOLERANCE)
+        climb = partial(
+            try_climb, likelihood, space, tolerance=PILOT_TOLERANCE, stalled_tolerance=ON_A_KINK
+        )
         climbs = mapper(climb, [space.vector(values)], f"{problem.variant.name} grid")
         theta = best_climb(climbs).point
         fit = finish_fit(likelihood, space, climbs, problem.sample.size, hessian=False)
@@ -166,7 +170,10 @@ def _settle_box(
             and (needed.span <= 1.5 * box.span).all()
         )
         if holds and not pilot:
-            if not refinements or grid_error(likelihood, theta)[1] <= settings.grid_tolerance:
+            if (
+                not refinements
+                or grid_error(likelihood, theta, mapper)[1] <= settings.grid_tolerance
+            ):
                 return likelihood, theta
             nodes, refinements = _more_nodes(nodes), refinements - 1
         pilot = pilot and (needed.high - needed.low > 1.5 * (box.high - box.low)).any()
@@ -188,11 +195,12 @@ def _box(problem: Problem, values: Values, errors: Values, reach: float) -> Box:
 
 
 def _climb(likelihood: Marginal | Pooled, space: ParameterSpace, start: np.ndarray) -> Climb | str:
-    """A maximum on a kink never meets the tight tolerance. The fit reports the residual left."""
-    found = try_climb(likelihood, space, start, tolerance=TOLERANCE, max_iterations=100)
-    if isinstance(found, Climb):
-        return found
-    return try_climb(likelihood, space, start, tolerance=PILOT_TOLERANCE, max_iterations=200)
+    """A climb along a kink may never meet the tight tolerance. The fit reports what is left."""
+    climb = partial(try_climb, likelihood, space, start, stalled_tolerance=ON_A_KINK)
+    found = climb(tolerance=TOLERANCE, max_iterations=100)
+    return (
+        found if isinstance(found, Climb) else climb(tolerance=PILOT_TOLERANCE, max_iterations=200)
+    )
 
 
 def _more_nodes(nodes: tuple[int, int]) -> tuple[int, int]:

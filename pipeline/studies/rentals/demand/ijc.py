@@ -60,16 +60,18 @@ class PseudoMarginal(Marginal):
 
     history: History | None = None
 
-    def _plan_terms(self, values: Values) -> np.ndarray:
+    def _log_chances(self, values: Values) -> np.ndarray:
         assert self.history is not None
-        guess = self.history.average(np.array([values[name] for name in _common(self)]))
+        guess = self.history.average(
+            np.array([values[name] for name in self.problem.variant.common])
+        )
         step = partial(bellman_step, value=guess)
-        return self.problem.plan_terms(self.cycle_values(values), values, step)
+        return self.problem.log_chances(self.cycle_values(values), values, step)
 
 
 def approximate(exact: Marginal, fit: Fit, settings: Sampler, seed: int) -> PseudoMarginal:
     """Learn a history from the sampler's proposal and freeze it, so the chain has one target."""
-    space, names, rng = within_box(exact), _common(exact), np.random.default_rng(seed)
+    space, names, rng = within_box(exact), exact.problem.variant.common, np.random.default_rng(seed)
     proposal, columns = first_proposal(fit, space), [space.names.index(name) for name in names]
     thetas = np.tile(fit.estimate, (settings.ijc_iterations, 1))
     thetas[:, space.free] = [proposal.draw(rng) for _ in thetas]
@@ -84,7 +86,3 @@ def approximate(exact: Marginal, fit: Fit, settings: Sampler, seed: int) -> Pseu
     history = learn(programme, fit.estimate[columns], candidates, settings.ijc_history)
     tables = {field.name: getattr(exact, field.name) for field in fields(exact)}
     return PseudoMarginal(**tables, history=history)
-
-
-def _common(likelihood: Marginal) -> tuple[str, ...]:
-    return (*likelihood.problem.variant.daily, "content", "price", "switching")

@@ -58,26 +58,25 @@ class Problem:
             worth.append(cycles.value)
         return viewing, np.array(worth)
 
-    def plan_terms(
+    def log_chances(
         self, worth: np.ndarray, values: Values, long_run: LongRun = solve_plans
     ) -> np.ndarray:
-        """The plan choices' log-likelihood `[consumer, point]`, from V0 by group and point."""
+        """Of plan choices, `[group, choice, point]`, from V0 by group and point."""
         terms = self.environment.terms(values["price"], values["switching"])
         policy = long_run(worth.reshape(-1, *worth.shape[2:]), terms)
         chance = policy.probability.reshape(*worth.shape[:2], -1)
-        total = np.empty((self.sample.size, worth.shape[1]))
-        for index, group in enumerate(self.sample.groups):
-            counts = self.sample.choices[group.members]
-            seen = np.flatnonzero(counts.any(axis=0))
-            total[group.members] = counts[:, seen] @ np.log(chance[index].T[seen] + self.floor)
-        return total
+        floored = np.add(chance.swapaxes(1, 2), self.floor, order="C")
+        return np.log(floored, out=floored)
 
     def exact(self, points: np.ndarray, values: Values) -> np.ndarray:
         """Each consumer's log-likelihood at each point."""
         shifts, sample = self.shifts(values), self.sample
         moved = points[:, None] + np.outer(shifts, [1, 0])
         viewing, worth = self.solve(moved.reshape(-1, 2), self.daily(values))
-        total = self.plan_terms(worth.reshape(len(worth), len(points), len(shifts), -1), values)
+        chances = self.log_chances(worth.reshape(len(worth), len(points), len(shifts), -1), values)
+        total = np.empty((sample.size, len(points)))
+        for group, logs in zip(sample.groups, chances, strict=True):
+            total[group.members] = sample.choices[group.members] @ logs
         viewing = viewing.reshape(len(viewing), len(points), len(shifts))
         own = viewing[np.arange(len(viewing)), :, sample.spell_content]
         np.add.at(total, sample.spell_consumer, own)

@@ -16,12 +16,14 @@ from scipy.interpolate import BSpline
 
 from pipeline.inference.optimise import Evaluation, from_scores
 from pipeline.numerics.logsum import log_sum
-from pipeline.numerics.tensor_splines import cardinal
+from pipeline.numerics.tensor_splines import BandedSpline, cardinal
+from pipeline.studies.rentals.demand import nodes
 from pipeline.studies.rentals.demand.likelihood import Problem, Values
 from pipeline.tables.limits import check_size
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any], str], list[Any]]
-MAX_ENTRIES = 200_000_000
+MAX_ENTRIES = 400_000_000
+PARTS = 8  # tasks that one tabulation is split into
 OVERSHOOT = 0.5
 STENCIL = np.array([-1.0, 0.0, 1.0])
 PARABOLA = cardinal(STENCIL)
@@ -52,7 +54,7 @@ class Box:
 
 @dataclass(frozen=True)
 class Marginal:
-    """`viewing[daily, spell, knot, shape]` and `worth[daily, knot, group, shape, plan]` are tables.
+    """Tables: `viewing[daily, spell, knot and shape]`, `worth[daily, knot, group, shape, plan]`.
 
     `viewing` holds ln(1 - log-likelihood): a spline through the log-likelihood itself overshoots
     beside floored cells, and an optimiser would find the spike. For the same reason shapes are not
@@ -64,7 +66,6 @@ class Marginal:
     levels: np.ndarray
     shapes: np.ndarray
     knots: np.ndarray
-    spline: BSpline
     viewing: np.ndarray
     worth: np.ndarray
 
@@ -77,37 +78,39 @@ class Marginal:
         """Caps interpolation in the daily parameters just above the best tabulated likelihood."""
         return np.log(np.exp(self.viewing.min(axis=0)) - OVERSHOOT)
 
+    @cached_property
+    def splines(self) -> tuple[BSpline, BandedSpline]:
+        """One spline in the level, in the forms that suit V0 and the far larger `viewing`."""
+        return cardinal(self.knots), BandedSpline(self.knots)
+
     def log_likelihood(self, theta: np.ndarray) -> float:
         values = self.problem.space.named(theta)
-        return float(self._integrate(self.terms(values) + self.log_weights(values))[0].sum())
+        return float(self._integrate(values, self._log_chances(values), 0)[0].sum())
 
     def __call__(self, theta: np.ndarray) -> Evaluation:
         """A consumer's score is the posterior mean of the scores at the nodes."""
-        space, variant = self.problem.space, self.problem.variant
+        space, variant, sample = self.problem.space, self.problem.variant, self.problem.sample
         values = space.named(theta)
-        parts = (
-            (self.log_weights, (*variant.tastes, *variant.spread, "content")),
-            (self._viewing_terms, (*variant.daily, "content")),
-            (self._plan_terms, (*variant.daily, "content", "price", "switching")),
-        )
-        here = [part(values) for part, _ in parts]
-        total, posterior = self._integrate(here[0] + here[1] + here[2])
+        weights, chances = self.log_weights(values), self._log_chances(values)
+        total, posterior = self._integrate(values, chances, sample.size)
+        viewed = nodes.expected_viewing(self._viewing(values), posterior)
         scores = np.zeros((len(total), len(theta)))
         for k in np.flatnonzero(space.free):
             name, step = space.names[k], -1e-6 * space.scale[k]
             moved = values | {name: values[name] + step}
-            for (part, names), base in zip(parts, here, strict=True):
-                if name in names:
-                    scores[:, k] += (posterior * (part(moved) - base)).sum(axis=1) / step
+            if name in (*variant.tastes, *variant.spread, "content"):
+                scores[:, k] += posterior @ (self.log_weights(moved) - weights)
+            if name in (*variant.daily, "content"):
+                scores[:, k] += nodes.expected_viewing(self._viewing(moved), posterior) - viewed
+            if name in variant.common:
+                change = self._log_chances(moved) - chances
+                scores[:, k] += nodes.expected_choices(self._choices(change), posterior)
+            scores[:, k] /= step
         return from_scores(total, scores, np.ones(len(total)))
 
     def posterior(self, values: Values) -> np.ndarray:
         """The probability of each of `points` for each consumer, given that consumer's history."""
-        return self._integrate(self.terms(values) + self.log_weights(values))[1]
-
-    def terms(self, values: Values) -> np.ndarray:
-        """Each consumer's log-likelihood at each of `points`."""
-        return self._viewing_terms(values) + self._plan_terms(values)
+        return self._integrate(values, self._log_chances(values), self.problem.sample.size)[1]
 
     def log_weights(self, values: Values) -> np.ndarray:
         """The normal density at the nodes, scaled to sum to one, which truncates it to the box."""
@@ -119,73 +122,80 @@ class Marginal:
 
     def cycle_values(self, values: Values) -> np.ndarray:
         """V0 `[group, point, content, plan]`."""
-        daily, across = self._interpolation(values)
+        daily, across = self._daily_weights(values), self.splines[0](self._levels(values))
         worth = np.tensordot(across, np.tensordot(daily, self.worth, 1), 1).transpose(2, 1, 3, 0, 4)
         return worth.reshape(len(worth), -1, *worth.shape[3:])
 
-    def _interpolation(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
-        levels = self.problem.shifts(values)[:, None] + self.levels
-        across = self.spline(np.clip(levels, self.knots[0], self.knots[-1]))
+    def _levels(self, values: Values) -> np.ndarray:
+        """`[content, level]`"""
+        return np.clip(self.problem.shifts(values)[:, None] + self.levels, *self.knots[[0, -1]])
+
+    def _daily_weights(self, values: Values) -> np.ndarray:
         if not self.box.span.any():
-            return np.ones(1), across
+            return np.ones(1)
         offsets = (self.problem.daily(values) - self.box.centre) / self.box.span
-        return reduce(np.multiply.outer, PARABOLA(offsets)).ravel(), across
+        return reduce(np.multiply.outer, PARABOLA(offsets)).ravel()
 
-    def _viewing_terms(self, values: Values) -> np.ndarray:
-        sample, (daily, across) = self.problem.sample, self._interpolation(values)
-        table = np.maximum(np.tensordot(daily, self.viewing, 1), self.least)
-        total = np.zeros((sample.size, len(self.levels), len(self.shapes)))
-        starts = np.searchsorted(sample.spell_content, np.arange(len(across) + 1))
-        for content, weights in enumerate(across):
-            spells = slice(starts[content], starts[content + 1])
-            logged = weights @ table[spells]
-            total[sample.spell_consumer[spells]] -= np.exp(logged, out=logged)
-        total += np.bincount(sample.spell_consumer, minlength=sample.size)[:, None, None]
-        return total.reshape(sample.size, -1)
+    def _viewing(self, values: Values) -> nodes.Viewing:
+        spline = self.splines[1]
+        return nodes.Viewing(
+            self.viewing,
+            self.least,
+            self.problem.sample.spells,
+            self._daily_weights(values),
+            spline.steps,
+            spline.factors,
+            *spline.weights(self._levels(values)),
+            len(self.shapes),
+        )
 
-    def _plan_terms(self, values: Values) -> np.ndarray:
-        return self.problem.plan_terms(self.cycle_values(values), values)
+    def _choices(self, log_chances: np.ndarray) -> nodes.Choices:
+        return nodes.Choices(self.problem.sample.choices, self.problem.sample.group, log_chances)
 
-    @staticmethod
-    def _integrate(joint: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        top = joint.max(axis=1, keepdims=True)
-        joint -= top
-        # The cut spares exp its slow path for results that underflow.
-        density = np.exp(np.maximum(joint, -200, out=joint), out=joint)
-        mass = density.sum(axis=1, keepdims=True)
-        density /= mass
-        return (top + np.log(mass))[:, 0], density
+    def _log_chances(self, values: Values) -> np.ndarray:
+        return self.problem.log_chances(self.cycle_values(values), values)
+
+    def _integrate(
+        self, values: Values, log_chances: np.ndarray, rows: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        weights = self.log_weights(values)
+        posterior, choices = np.empty((rows, len(weights))), self._choices(log_chances)
+        return nodes.integrate(self._viewing(values), choices, weights, posterior), posterior
 
 
 def tabulate(
-    problem: Problem, box: Box, knots: int, nodes: tuple[int, int], mapper: Mapper
+    problem: Problem, box: Box, knots: int, counts: tuple[int, int], mapper: Mapper
 ) -> Marginal:
-    levels, shapes = box.midpoints(0, nodes[0]), box.midpoints(1, nodes[1])
+    levels, shapes = box.midpoints(0, counts[0]), box.midpoints(1, counts[1])
     level_knots = problem.variant.level_knots(
         levels[0] - box.margin, levels[-1] + box.margin, knots
     )
     offsets = list(product(STENCIL if box.span.any() else [0.0], repeat=len(box.centre)))
     check_size(
         "The size of the likelihood's tables",
-        max(len(offsets) * knots, 4 * nodes[0]) * nodes[1] * len(problem.sample.spell_content),
+        max(len(offsets) * knots, counts[0]) * counts[1] * len(problem.sample.spell_content),
         MAX_ENTRIES,
         "Lower estimate.consumers, estimate.knots or estimate.nodes.",
     )
     tables = mapper(
-        partial(_table, problem, level_knots, shapes),
-        [box.centre + box.span * np.array(offset) for offset in offsets],
+        partial(_table, problem, shapes, box.centre + box.span * np.array(offsets)),
+        np.array_split(level_knots, PARTS),
         f"{problem.variant.name} tables",
     )
-    viewing, worth = (np.array(part) for part in zip(*tables, strict=True))
-    spline = cardinal(level_knots)
-    return Marginal(problem, box, levels, shapes, level_knots, spline, viewing, worth)
+    viewing, worth = zip(*tables, strict=True)
+    joined = np.concatenate(viewing, axis=2), np.concatenate(worth, axis=1)
+    return Marginal(problem, box, levels, shapes, level_knots, *joined)
 
 
 def _table(
-    problem: Problem, levels: np.ndarray, shapes: np.ndarray, daily: np.ndarray
+    problem: Problem, shapes: np.ndarray, dailies: np.ndarray, levels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    rows = [
-        problem.solve(np.column_stack([np.full(len(shapes), x), shapes]), daily) for x in levels
-    ]
-    viewing = np.stack([np.log1p(np.maximum(-row[0], 0)) for row in rows], axis=1)
-    return viewing, np.array([row[1] for row in rows])
+    """Single precision holds the logs far closer than the splines do, in half the memory."""
+    firm, spells = problem.environment, len(problem.sample.spell_content)
+    viewing = np.empty((len(dailies), spells, len(levels), len(shapes)), np.float32)
+    worth = np.empty((len(dailies), len(levels), len(firm.loops), len(shapes), len(firm.quotas)))
+    for (d, daily), (k, level) in product(enumerate(dailies), enumerate(levels)):
+        points = np.column_stack([np.full(len(shapes), level), shapes])
+        logs, worth[d, k] = problem.solve(points, daily)
+        viewing[d, :, k] = np.log1p(np.maximum(-logs, 0))
+    return viewing.reshape(len(dailies), spells, len(levels) * len(shapes)), worth

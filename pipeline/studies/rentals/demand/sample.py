@@ -27,10 +27,13 @@ class Group:
 class Sample:
     """A spell is one consumer's days in one content state; spells are in order of content.
 
-    `choices[consumer]` counts plan choices by (content, previous plan, plan), flattened.
+    `spells[consumer, content]` is the spell, or -1. `choices[consumer]` counts plan choices by
+    (content, previous plan, plan), flattened.
     """
 
     groups: tuple[Group, ...]
+    group: np.ndarray
+    spells: np.ndarray
     spell_consumer: np.ndarray
     spell_content: np.ndarray
     choices: np.ndarray
@@ -66,7 +69,17 @@ def count_sample(environment: Environment, panel: Panel) -> Sample:
     columns = (months.consumer, months.content, months.previous, months.plan)
     np.add.at(choices, tuple(column[chosen] for column in columns), 1)
     informative = int(sum(group.counts.sum() for group in groups))
-    return Sample(tuple(groups), consumer, content, choices.reshape(size, -1), informative)
+    index_of = np.full((size, len(environment.titles)), -1)
+    index_of[consumer, content] = np.arange(len(keys))
+    return Sample(
+        tuple(groups),
+        panel.group.astype(np.int64),
+        index_of,
+        consumer,
+        content,
+        choices.reshape(size, -1),
+        informative,
+    )
 
 
 def choose_consumers(available: int, wanted: int, rng: np.random.Generator) -> np.ndarray:

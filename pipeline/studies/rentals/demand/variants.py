@@ -39,6 +39,11 @@ class Variant:
         return ("weekend",) if self.quadratic else ("weekend", "third_difference")
 
     @property
+    def common(self) -> tuple[str, ...]:
+        """The parameters that the choice of plan depends on, given a consumer's tastes."""
+        return (*self.daily, "content", "price", "switching")
+
+    @property
     def lowest_shape(self) -> float:
         return 0.0 if self.quadratic else -np.inf
 
