@@ -9,6 +9,7 @@ from pipeline.numerics.dynamic import log_probability_slopes, solve_logit_progra
 from pipeline.numerics.fixed_point import anderson
 from pipeline.numerics.logsum import choice_probabilities, log_sum
 from pipeline.numerics.quadrature import normal_nodes, sobol_normal, unit_nodes
+from pipeline.numerics.tensor_splines import BandedSpline, cardinal
 
 
 def test_log_sum_survives_huge_and_unavailable_alternatives():
@@ -25,6 +26,18 @@ def test_quadrature_gives_known_moments():
     assert sobol_normal(1000, 2, seed=1).std(axis=0) == pytest.approx([1, 1], abs=0.02)
 
 
+def test_the_banded_spline_equals_the_dense_one():
+    rng = np.random.default_rng(0)
+    knots, values = np.sort(rng.random(30)), rng.normal(size=30)
+    points, spline, rows = np.linspace(*knots[[0, -1]], 200), BandedSpline(knots), values.copy()
+    for (row, source), factor in zip(spline.steps, spline.factors, strict=True):
+        rows[row] += factor * rows[source]
+    first, weights = spline.weights(points)
+    found = (weights * rows[first[:, None] + np.arange(4)]).sum(axis=1)
+    assert found == pytest.approx(cardinal(knots)(points) @ values, abs=1e-9)
+    assert len(spline.steps) < 3 * len(knots)
+
+
 def test_anderson_solves_a_slow_contraction_in_few_steps():
     rng = np.random.default_rng(0)
     matrix = 0.999 * rng.dirichlet(np.ones(6), 6)
@@ -32,6 +45,15 @@ def test_anderson_solves_a_slow_contraction_in_few_steps():
     found = anderson(lambda x: shift + matrix @ x, np.zeros(6), "A linear map")
     assert found.value == pytest.approx(np.linalg.solve(np.eye(6) - matrix, shift), rel=1e-6)
     assert found.iterations < 40
+
+
+def test_anderson_needs_fewer_steps_with_a_nearby_problems_secants():
+    rng = np.random.default_rng(0)
+    matrix, (first, second) = 0.99 * rng.dirichlet(np.ones(8), 8), rng.normal(size=(2, 8))
+    known = anderson(lambda x: first + matrix @ x, np.zeros(8), "A linear map")
+    found = anderson(lambda x: second + matrix @ x, np.zeros(8), "Another", secants=known.secants)
+    assert found.value == pytest.approx(np.linalg.solve(np.eye(8) - matrix, second), abs=1e-7)
+    assert found.iterations <= known.iterations / 2
 
 
 def test_anderson_reports_a_cap_and_a_breakdown():

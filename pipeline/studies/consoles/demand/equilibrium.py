@@ -10,7 +10,7 @@ from pipeline.studies.consoles.demand import hardware, software
 from pipeline.studies.consoles.model import Catalogue, Demand, Industry, Market, purchases
 
 GAMMA_FLOOR = 0.1  # Gamma is iterated as ln(floor + Gamma): it runs from zero to thousands
-MAX_PASSES = 200
+MAX_PASSES, MEMORY = 200, 40
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ class Inversion:
     state: np.ndarray
     residual: float
     passes: int
+    secants: np.ndarray
 
 
 def value_games(
@@ -93,6 +94,7 @@ def invert(
     tolerance: float = 1e-9,
     near: Inversion | None = None,
     start: np.ndarray | None = None,
+    secants: np.ndarray | None = None,
 ) -> Inversion:
     """The utilities that give the observed sales while beliefs, Gamma and types agree with them.
 
@@ -104,8 +106,8 @@ def invert(
         start = near.state if near else step.cold_start()
     what = "The inversion of console and game sales"
     with np.errstate(all="ignore"):
-        found = anderson(step, start, what, tolerance, MAX_PASSES, memory=20)
-    return Inversion(step.outcome, found.value, found.residual, found.iterations)
+        found = anderson(step, start, what, tolerance, MAX_PASSES, MEMORY, secants)
+    return Inversion(step.outcome, found.value, found.residual, found.iterations, found.secants)
 
 
 def _software_part(industry: Industry, demand: Demand, gamma: np.ndarray) -> np.ndarray:

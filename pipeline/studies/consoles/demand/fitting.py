@@ -27,6 +27,8 @@ SEARCHED = (
 # factors are monthly ones, of 7% to 78% a year.
 START_BOX = np.array([[0.8, 0.5, 0.1, -2.0], [0.98, 2.0, 0.9, 1.0]])
 DIFFERENCE_STEP = 5e-4  # in scales
+# The tolerance of inversions whose slopes only steer the search. Standard errors get exact ones.
+ROUGH = 3e-6
 
 
 def starting_points(count: int, rng: np.random.Generator) -> list[np.ndarray]:
@@ -44,7 +46,7 @@ class _Point:
 
 
 class Problem:
-    """One specification on one market. It remembers its last inversion as a warm start."""
+    """One specification on one market. Each inversion starts from what the last one learnt."""
 
     def __init__(
         self,
@@ -87,8 +89,8 @@ class Problem:
             self.rules.multihoming and settings.ownership != "ignore" and market.owners > 0
         )
         self._last: _Point | None = None
+        self._secants: np.ndarray | None = None
         self._tangent: np.ndarray | None = None
-        self._slopes: tuple[np.ndarray, np.ndarray] | None = None
 
     def demand(self, theta: np.ndarray) -> Demand:
         return demand_at(self.searched.named(theta), self.rules, self.grids)
@@ -99,7 +101,7 @@ class Problem:
 
     def search(self, start: np.ndarray) -> Optimum:
         theta = self.searched.admit(start)
-        self._last = self._tangent = self._slopes = None
+        self._last = self._tangent = self._secants = None
         self._last = self._at(theta)
         return self.optimum(
             gauss_newton(self._moments, self._projected_slopes, theta, self.searched)
@@ -121,8 +123,12 @@ class Problem:
             block_diag(*covariances, 1.0),
         )
 
-    def _at(self, theta: np.ndarray) -> _Point:
-        last, demand, tolerance = self._last, self.demand(theta), self.settings.tolerance
+    def _at(self, theta: np.ndarray, rough: float = 0.0) -> _Point:
+        last, demand, tolerance = (
+            self._last,
+            self.demand(theta),
+            max(self.settings.tolerance, rough),
+        )
         if last is None:
             inversion = invert(self.market, demand, tolerance)
         elif np.array_equal(theta, last.theta):
@@ -132,9 +138,12 @@ class Problem:
             if self._tangent is not None:
                 start = start + np.clip(self._tangent @ (theta - last.theta), -2, 2)
             try:
-                inversion = invert(self.market, demand, tolerance, last.inversion, start)
+                inversion = invert(
+                    self.market, demand, tolerance, last.inversion, start, self._secants
+                )
             except NumericalError:
                 inversion = invert(self.market, demand, tolerance)
+        self._secants = inversion.secants
         projected = map(Block.project, self.blocks, self.utilities(inversion.outcome))
         return _Point(theta, inversion, list(projected))
 
@@ -158,13 +167,11 @@ class Problem:
             return np.full(1 + sum(block.weights.shape[1] for block in self.blocks), np.nan)
         return self._concentrate(self._last)[1]
 
-    def _both_slopes(self, point: _Point) -> tuple[np.ndarray, np.ndarray]:
+    def _both_slopes(self, point: _Point, rough: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """In the searched parameters, by forward differences, and in the concentrated ones."""
         coefficients = self._concentrate(point)[0]
         own = block_diag(*map(Block.slopes, self.blocks, point.projected, coefficients))
         own = np.vstack([own, np.zeros(own.shape[1])])
-        if self._slopes is not None and np.array_equal(self._slopes[0], point.theta):
-            return self._slopes[1], own
 
         def raw(at: _Point) -> np.ndarray:
             parts = [y[0] - c[0] * y[1] for y, c in zip(at.projected, coefficients, strict=True)]
@@ -175,16 +182,16 @@ class Problem:
         for k in np.flatnonzero(space.free):
             step = DIFFERENCE_STEP * space.scale[k]
             step *= 1 if point.theta[k] + step <= space.upper[k] else -1
-            moved = self._at(point.theta + step * np.eye(4)[k])
+            moved = self._at(point.theta + step * np.eye(4)[k], rough)
             slopes[:, k] = (raw(moved) - raw(point)) / step
             tangent[:, k] = (moved.inversion.state - state) / step
-        self._tangent, self._slopes = tangent, (point.theta, slopes)
+        self._tangent = tangent
         return slopes, own
 
     def _projected_slopes(self, theta: np.ndarray) -> np.ndarray:
         """The slopes of the concentrated moments, by variable projection."""
         point = self._last = self._at(theta)
-        slopes, own = self._both_slopes(point)
+        slopes, own = self._both_slopes(point, ROUGH)
         own = (own * self.space.scale[len(SEARCHED) :])[:, self.space.free[len(SEARCHED) :]]
         slopes = slopes[:, self.searched.free]
         return slopes - own @ np.linalg.lstsq(own, slopes, rcond=1e-10)[0]

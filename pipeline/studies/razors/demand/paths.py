@@ -78,7 +78,9 @@ def push_forward(
     discounts: np.ndarray,
 ) -> np.ndarray:
     """Expected packs and spending, [2, place, slot], from `mass[last place, state]`."""
-    chance, outlay, following, mass = _reachable(weights, following, factor, frequency, prices, mass)
+    chance, outlay, following, mass = _reachable(
+        weights, following, factor, frequency, prices, mass
+    )
     places, _, states = chance.shape
     runs = _runs(following, chance)
     time, here = np.zeros((places, states)), np.zeros((places, states))
