@@ -1,7 +1,5 @@
 """The market, population and starting states that each parameter set is evaluated with."""
 
-from functools import partial
-
 import numpy as np
 
 from pipeline.studies.razors.demand.solver import check_states
@@ -28,5 +26,4 @@ def load_demand(
         market, values = read_market(context), read_estimates(context)
         starts = read_starts(context, market)
     check_states(market, context.settings.model)
-    spread = partial(context.map, threads=True)
-    return Demand(market, context.settings.model, starts, discounts, tolerance, spread), values
+    return Demand(market, context.settings.model, starts, discounts, tolerance, context.map), values

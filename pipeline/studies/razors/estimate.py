@@ -1,7 +1,5 @@
 """Fit the full model: Tables 3 and 4."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -21,9 +19,7 @@ def run(context: Context[Settings]) -> None:
     )
     panel = read_panel(context, market)
     check_states(market, model)
-    found = estimate(
-        market, panel, model, settings, context.seed(), partial(context.map, threads=True)
-    )
+    found = estimate(market, panel, model, settings, context.seed(), context.map)
     fit, tastes = found.fit, found.tastes
     effective = pd.DataFrame(
         {

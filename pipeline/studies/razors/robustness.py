@@ -1,7 +1,7 @@
 """The comparison models of Section 4, in and out of sample, and the paper's own estimator."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from pipeline.inference.results import bic
 from pipeline.studies.razors.demand.estimator import counted
-from pipeline.studies.razors.demand.fitting import Plan, Purchases, fit_tastes
+from pipeline.studies.razors.demand.fitting import Plan, Purchases, fit_tastes, serially
 from pipeline.studies.razors.demand.likelihood import Structural, match_weights, visit_counts
 from pipeline.studies.razors.demand.static import ReducedForm, StaticLogit
 from pipeline.studies.razors.model import Market, Panel, population_types
@@ -22,112 +22,154 @@ NO_HABIT = {"mean.habit": 0.0, "sd.habit": 0.0}
 SAMPLES = ("in", "out")
 
 
+@dataclass(frozen=True)
+class Design:
+    """A model and how it is fitted. `groups` are the households to score and predict, if any."""
+
+    model: Purchases
+    plan: Plan
+    power: float
+    groups: tuple[np.ndarray, ...] = ()
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """`scores` and `sold` are by group, and `effective` is for the median buyer."""
+
+    values: dict[str, float]
+    parameters: int
+    effective: float
+    scores: list[float]
+    sold: np.ndarray
+
+
 def run(context: Context[Settings]) -> None:
     market, values = read_market(context), read_estimates(context)
     panel, settings = read_panel(context, market), context.settings
     full = Structural(market, settings.model, panel, settings.estimate.tolerance)
-    _compare_models(context, full, values)
-    _compare_estimators(context, full, values)
-
-
-def _compare_models(context: Context[Settings], full: Structural, values: dict[str, float]) -> None:
-    """Every model is fitted to the same households, and scored on those and on the rest."""
-    market, panel, settings = full.market, full.panel, context.settings.robustness
-    main, moves, logit = context.settings.estimate, visit_counts(panel), StaticLogit(market, panel)
-    included = counted(panel, main) > 0
+    included = counted(panel, settings.estimate) > 0
     order = context.rng("holdout").permutation(len(included))
-    held = order < settings.holdout_share * len(order)
+    held = order < settings.robustness.holdout_share * len(order)
     groups = (included & ~held, included & held)
+    models, estimators = _models(context, full, values, groups), _estimators(context, full, values)
+    designs = estimators | models
+    seeds = context.seed("types"), context.seed("shocks")
+    fit_one = partial(_fit, full, values, settings.robustness.prediction_types, seeds)
+    fits = dict(zip(designs, context.map(fit_one, designs.values(), "fits"), strict=True))
+    _write_models(context, full, groups, {name: fits[name] for name in models})
+    table = _long({name: fits[name].values for name in estimators}, "estimator")
+    effective = [fits[name].effective for name in table["estimator"]]
+    context.write("estimators", table.assign(effective_draws=np.array(effective, dtype=float)))
+
+
+def _models(
+    context: Context[Settings],
+    full: Structural,
+    values: dict[str, float],
+    groups: tuple[np.ndarray, np.ndarray],
+) -> dict[str, Design]:
+    """Every model is fitted to the same households, and scored on those and on the rest."""
+    settings, main = context.settings.robustness, context.settings.estimate
     plan = Plan(
         settings.rounds, groups[0].astype(float), values, main.fixed, context.seed("models")
     )
     # These two are quick and start far from their optimum, so they get twice the rounds.
     afresh = replace(plan, rounds=sorted(2 * list(settings.rounds)), start={})
     myopic = replace(full, model=full.model.model_copy(update={"discount": 0.0}))
-    designs: dict[str, tuple[Purchases, Plan, float]] = {
-        "static_random": (ReducedForm(logit), replace(afresh, fixed={}), 0.0),
-        "myopic": (myopic, afresh, 0.0),
-        "no_habit": (full, replace(plan, fixed={**main.fixed, **NO_HABIT}), main.visit_power),
-        "full": (full, plan, main.visit_power),
+    reduced = ReducedForm(StaticLogit(full.market, full.panel))
+    no_habit = replace(plan, fixed={**main.fixed, **NO_HABIT})
+    designs = {
+        "static_random": Design(reduced, replace(afresh, fixed={}), 0.0, groups),
+        "myopic": Design(myopic, afresh, 0.0, groups),
+        "no_habit": Design(full, no_habit, main.visit_power, groups),
+        "full": Design(full, plan, main.visit_power, groups),
     }
-    plain = logit.fit(np.flatnonzero(groups[0]))
-    logs, tallies = logit.log_probabilities(plain.estimate), [logit.tally(rows) for rows in groups]
-    scores = {"static": [float(seen[seen > 0] @ logs[seen > 0]) for seen in tallies]}
-    sizes, estimates = {"static": plain.free_parameters}, {"static": plain.values}
-    sold = {
-        "observed": np.array([seen.sum(axis=0) for seen in tallies]),
-        "static": np.array([(s.sum(2, keepdims=True) * np.exp(logs)).sum(0) for s in tallies]),
-    }
-    spread = partial(context.map, threads=True)
-    for name, (model, design, power) in designs.items():
-        if name != "full" and name not in settings.models:
-            continue
-        step = fit_tastes(model, market, moves, values, power, design, spread)
-        by_household = step.likelihood.by_unit(step.theta)[0]
-        scores[name] = [float(by_household[rows].sum()) for rows in groups]
-        sizes[name], estimates[name] = int(step.space.free.sum()), step.values
-        visits = {k: v for k, v in values.items() if "visit" in k}
-        sold[name] = _predict(context, model, market, panel, visits | step.values, power, groups)
-    fits = pd.DataFrame(
-        {
-            "model": name,
-            "parameters": sizes[name],
-            "log_likelihood": inside,
-            "bic": bic(inside, sizes[name], int(groups[0].sum())),
-            "holdout_log_likelihood": outside,
-        }
-        for name, (inside, outside) in scores.items()
-    )
-    context.write("models", fits)
-    context.write("model_estimates", _long(estimates, "model"))
-    context.write("shares", _shares(market, sold))
-    best = fits.loc[fits["bic"].idxmin(), "model"]
-    outside = fits.loc[fits["holdout_log_likelihood"].idxmax(), "model"]
-    context.say(f"Of {len(fits)} models, BIC prefers {best}; out of sample, {outside} fits best.")
+    return {name: one for name, one in designs.items() if name in (*settings.models, "full")}
 
 
-def _compare_estimators(
+def _estimators(
     context: Context[Settings], full: Structural, values: dict[str, float]
-) -> None:
+) -> dict[str, Design]:
     """Tastes from buyers alone, and from the paper's single set of draws."""
     settings, main = context.settings.robustness, context.settings.estimate
     panel, seed = full.panel, context.seed("estimators")
-    designs: dict[str, tuple] = {
-        "buyers_only": (settings.rounds, panel.buyers * 1.0, values, main.visit_power),
-        "one_shot": ([settings.one_shot_draws], counted(panel, main), main.start, 1.0),
+    buyers = Plan(settings.rounds, panel.buyers * 1.0, values, main.fixed, seed)
+    once = Plan([settings.one_shot_draws], counted(panel, main), main.start, main.fixed, seed)
+    designs = {
+        "buyers_only": Design(full, buyers, main.visit_power),
+        "one_shot": Design(full, once, 1.0),
     }
-    estimates: dict[str, dict[str, float]] = {}
-    effective, spread = {}, partial(context.map, threads=True)
-    for name, (rounds, counts, start, power) in designs.items():
-        if name in settings.estimators:
-            plan = Plan(rounds, counts, start, main.fixed, seed)
-            step = fit_tastes(full, full.market, visit_counts(panel), values, power, plan, spread)
-            estimates[name] = step.values
-            effective[name] = float(np.median(step.noise.effective_draws[panel.buyers]))
-    table = _long(estimates, "estimator")
-    context.write("estimators", table.assign(effective_draws=table["estimator"].map(effective)))
+    return {name: one for name, one in designs.items() if name in settings.estimators}
+
+
+def _fit(
+    full: Structural, values: dict[str, float], types: int, seeds: tuple[int, int], design: Design
+) -> Fitted:
+    market, panel = full.market, full.panel
+    step = fit_tastes(
+        design.model, market, visit_counts(panel), values, design.power, design.plan, serially
+    )
+    by_household = step.likelihood.by_unit(step.theta)[0]
+    population = {name: value for name, value in values.items() if "visit" in name} | step.values
+    draws = population_types(design.model.names + market.visit_names, population, types, seeds[0])
+    return Fitted(
+        step.values,
+        int(step.space.free.sum()),
+        float(np.median(step.noise.effective_draws[panel.buyers])),
+        [float(by_household[rows].sum()) for rows in design.groups],
+        _predict(design, market, panel, draws, seeds[1]) if design.groups else np.empty(0),
+    )
 
 
 def _predict(
-    context: Context[Settings],
-    model: Purchases,
-    market: Market,
-    panel: Panel,
-    values: Mapping[str, float],
-    power: float,
-    groups: tuple[np.ndarray, np.ndarray],
+    design: Design, market: Market, panel: Panel, draws: np.ndarray, seed: int
 ) -> np.ndarray:
     """Packs by [group, place, slot], simulated along each household's own visits."""
-    count, rng = context.settings.robustness.prediction_types, context.rng("shocks")
-    draws = population_types(model.names + market.visit_names, values, count, context.seed("types"))
-    weights = match_weights(visit_counts(panel), draws[:, len(model.names) :], power)
-    sold = np.zeros((len(groups), *market.shelf.shape))
+    model, rng = design.model, np.random.default_rng(seed)
+    weights = match_weights(visit_counts(panel), draws[:, len(model.names) :], design.power)
+    sold = np.zeros((len(design.groups), *market.shelf.shape))
     for draw, weight in zip(draws, weights.T, strict=True):
         slot = model.choices(draw, rng)
         who, week = np.nonzero(slot)
-        for total, rows in zip(sold, groups, strict=True):
+        for total, rows in zip(sold, design.groups, strict=True):
             np.add.at(total, (panel.place[who, week], slot[who, week]), (weight * rows)[who])
     return sold
+
+
+def _write_models(
+    context: Context[Settings],
+    full: Structural,
+    groups: tuple[np.ndarray, np.ndarray],
+    fitted: Mapping[str, Fitted],
+) -> None:
+    logit = StaticLogit(full.market, full.panel)
+    plain = logit.fit(np.flatnonzero(groups[0]))
+    logs, tallies = logit.log_probabilities(plain.estimate), [logit.tally(rows) for rows in groups]
+    static = Fitted(
+        plain.values,
+        plain.free_parameters,
+        np.nan,
+        [float(seen[seen > 0] @ logs[seen > 0]) for seen in tallies],
+        np.array([(seen.sum(2, keepdims=True) * np.exp(logs)).sum(0) for seen in tallies]),
+    )
+    fitted = {"static": static, **fitted}
+    fits = pd.DataFrame(
+        {
+            "model": name,
+            "parameters": one.parameters,
+            "log_likelihood": one.scores[0],
+            "bic": bic(one.scores[0], one.parameters, int(groups[0].sum())),
+            "holdout_log_likelihood": one.scores[1],
+        }
+        for name, one in fitted.items()
+    )
+    context.write("models", fits)
+    context.write("model_estimates", _long({n: one.values for n, one in fitted.items()}, "model"))
+    sold = {"observed": np.array([seen.sum(axis=0) for seen in tallies])}
+    context.write("shares", _shares(full.market, sold | {n: one.sold for n, one in fitted.items()}))
+    best = fits.loc[fits["bic"].idxmin(), "model"]
+    outside = fits.loc[fits["holdout_log_likelihood"].idxmax(), "model"]
+    context.say(f"Of {len(fits)} models, BIC prefers {best}; out of sample, {outside} fits best.")
 
 
 def _shares(market: Market, sold: Mapping[str, np.ndarray]) -> pd.DataFrame:
