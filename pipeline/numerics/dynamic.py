@@ -7,8 +7,11 @@ axes hold separate problems that share the transitions.
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from pipeline.errors import ConvergenceError
+
+compiled = njit(cache=True, nogil=True, error_model="numpy")
 
 
 @dataclass(frozen=True)
@@ -34,25 +37,21 @@ def solve_logit_program(
     Newton's method is policy iteration here, so it converges from any start, and as fast at a
     discount factor of 0.9999 as at 0.9. `tolerance` is relative to the size of the values.
     """
-    value = np.zeros_like(utility[..., 0, :]) if start is None else start
-    stacked = discount * transition.reshape(-1, transition.shape[-1]).T
-    for iteration in range(1, max_iterations + 1):
-        choice_values = utility + (value @ stacked).reshape(utility.shape)
-        image = np.logaddexp.reduce(choice_values, axis=-2)
-        # Normalised again, since large values leave the log-sum with a visible rounding error.
-        probability = np.exp(choice_values - image[..., None, :])
-        probability /= probability.sum(axis=-2, keepdims=True)
-        residual = float(np.abs(image - value).max())
-        if residual <= tolerance * (1 + np.abs(value).max()):
-            return LogitPolicy(value, probability, residual, iteration)
-        if not np.isfinite(residual):
-            break
-        matrix = _newton_matrix(probability, transition, discount)
-        value = value + np.linalg.solve(matrix, (image - value)[..., None])[..., 0]
-    raise ConvergenceError(
-        f"The Bellman equation has residual {residual:.2g} after {iteration} Newton steps. "
-        "Check that the utilities are finite and the discount factor is below one."
+    rewards = np.array(utility, dtype=float, order="C").reshape(-1, *utility.shape[-2:])
+    value, probability = np.zeros_like(rewards[:, 0]), np.empty_like(rewards)
+    if start is not None:
+        value[:] = start.reshape(-1, value.shape[1])
+    moves = np.ascontiguousarray(transition, dtype=float)
+    residual, iterations, solved = _newton(
+        rewards, moves, float(discount), tolerance, max_iterations, value, probability
     )
+    if not solved:
+        raise ConvergenceError(
+            f"The Bellman equation has residual {residual:.2g} after {iterations} Newton steps. "
+            "Check that the utilities are finite and the discount factor is below one."
+        )
+    value = value.reshape(*utility.shape[:-2], -1)
+    return LogitPolicy(value, probability.reshape(utility.shape), residual, iterations)
 
 
 def value_slopes(
@@ -74,3 +73,88 @@ def log_probability_slopes(
 def _newton_matrix(probability: np.ndarray, transition: np.ndarray, discount: float) -> np.ndarray:
     moves = np.einsum("...as,ast->...st", probability, transition)
     return np.eye(moves.shape[-1]) - discount * moves
+
+
+@compiled
+def _newton(
+    utility: np.ndarray,
+    transition: np.ndarray,
+    discount: float,
+    tolerance: float,
+    max_iterations: int,
+    value: np.ndarray,
+    probability: np.ndarray,
+) -> tuple[float, int, bool]:
+    """The worst problem's residual and steps, and whether all were solved. Zeros cost no work."""
+    actions, states, _ = transition.shape
+    action, origin, target = np.nonzero(transition)
+    chance = np.array([transition[action[k], origin[k], target[k]] for k in range(len(action))])
+    matrix, gap, worst, most = np.zeros((states, states)), np.empty(states), 0.0, 0
+    for problem in range(len(utility)):
+        now, policy = value[problem], probability[problem]
+        for iteration in range(1, max_iterations + 1):
+            for a in range(actions):
+                for s in range(states):
+                    policy[a, s] = utility[problem, a, s]
+            for k in range(len(chance)):
+                policy[action[k], origin[k]] += discount * chance[k] * now[target[k]]
+            residual, size = _choose(policy, now, gap)
+            if residual <= tolerance * (1 + size):
+                break
+            if iteration == max_iterations or not np.isfinite(residual):
+                return residual, iteration, False
+            for k in range(len(chance)):
+                matrix[origin[k], target[k]] -= discount * chance[k] * policy[action[k], origin[k]]
+            _solve_and_clear(matrix, gap)
+            now += gap
+        worst, most = max(worst, residual), max(most, iteration)
+    return worst, most, True
+
+
+@compiled
+def _choose(policy: np.ndarray, value: np.ndarray, gap: np.ndarray) -> tuple[float, float]:
+    """Turn choice values into probabilities. Returns the largest Bellman `gap`, and value."""
+    residual = size = 0.0
+    for s in range(len(value)):
+        top, total = -np.inf, 0.0
+        for a in range(len(policy)):
+            top = max(top, policy[a, s])
+        for a in range(len(policy)):
+            policy[a, s] = np.exp(policy[a, s] - top)
+            total += policy[a, s]
+        for a in range(len(policy)):
+            policy[a, s] /= total
+        gap[s] = top + np.log(total) - value[s]
+        residual = max(residual, abs(gap[s])) if np.isfinite(gap[s]) else np.inf
+        size = max(size, abs(value[s]))
+    return residual, size
+
+
+@compiled
+def _solve_and_clear(matrix: np.ndarray, right: np.ndarray) -> None:
+    """Overwrite `right` by x, where (I + `matrix`) x = `right`, and leave `matrix` at zero.
+
+    Diagonal dominance makes pivoting needless. The last state goes first, so that states which
+    only rise, or return to a few low ones, fill nothing in.
+    """
+    size = len(right)
+    ends = np.zeros(size, np.uintp)  # one past each row's last entry left of the diagonal
+    for pivot in range(size - 1, -1, -1):
+        row, end = matrix[pivot], np.uintp(0)
+        for column in range(pivot):
+            end = max(end, np.uintp(column + 1) * np.uintp(row[column] != 0))
+        scale, row[pivot], ends[pivot] = 1 / (1 + row[pivot]), 0.0, end
+        right[pivot] *= scale
+        for column in range(end):
+            row[column] *= scale
+        for other in range(pivot):
+            factor = matrix[other, pivot]
+            if factor != 0:
+                matrix[other, pivot] = 0.0
+                right[other] -= factor * right[pivot]
+                for column in range(end):
+                    matrix[other, column] -= factor * row[column]
+    for pivot in range(size):
+        for column in range(ends[pivot]):
+            right[pivot] -= matrix[pivot, column] * right[column]
+            matrix[pivot, column] = 0.0

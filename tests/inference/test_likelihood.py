@@ -9,6 +9,7 @@ from pipeline.inference.likelihood import finish_fit, maximise
 from pipeline.inference.montecarlo import Replication, summarise
 from pipeline.inference.optimise import (
     Climb,
+    Evaluation,
     best_climb,
     climb,
     from_residuals,
