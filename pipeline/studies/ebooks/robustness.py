@@ -1,5 +1,6 @@
 """Stage: demand under other specifications, and prices under other costs, readings and draws."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -23,6 +24,9 @@ from pipeline.studies.ebooks.supply.terms import Baseline
 from pipeline.studies.ebooks.supply.trials import Trial, run_trial, try_draw
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import read_covariance
+from pipeline.workflow.run import Params
+
+Labelled = list[tuple[dict[str, Any], Trial]]
 
 
 def run(context: Context[Settings]) -> None:
@@ -34,35 +38,21 @@ def run(context: Context[Settings]) -> None:
     }
     reference = demands["published" if context.simulated else context.params]
     _refit(context, demands["estimated"])
+    # Readings go first: a few take many times as long as the rest, and would be waited for.
+    batches: dict[tuple[str, Params | None], Labelled] = {}
+    if settings.readings and context.simulated:
+        batches["readings", None] = _reading_trials(context, reference, baseline)
+    if settings.map_points:
+        batches["strategy_map", None] = _map_trials(reference, baseline, settings.map_points)
     for params in context.parameter_sets:
-        context.write(
-            "cost_paths",
-            _solve(context, _cost_trials(context, demands[params], baseline), "cost paths"),
-            params,
-        )
+        batches["cost_paths", params] = _cost_trials(context, demands[params], baseline)
         if context.simulated:
             context.write(
                 "printed_paths", _printed_paths(context, demands[params], baseline), params
             )
+    _solve(context, batches, baseline.market.periods)
     if settings.draws:
         _bands(context, demands["estimated"], baseline)
-    if settings.map_points:
-        trials = [
-            (
-                {"price_factor": price, "book_factor": book},
-                Trial(
-                    scaled(scaled(reference, "device_price", price), "book_weight", book),
-                    baseline.terms(),
-                ),
-            )
-            for book in np.geomspace(0.5, 32, settings.map_points)
-            for price in np.geomspace(1 / 16, 4, settings.map_points)
-        ]
-        context.write("strategy_map", _solve(context, trials, "map"))
-    if settings.readings and context.simulated:
-        context.write(
-            "readings", _solve(context, _reading_trials(context, reference, baseline), "readings")
-        )
 
 
 def _refit(context: Context[Settings], demand: Demand) -> None:
@@ -115,22 +105,33 @@ def _refit(context: Context[Settings], demand: Demand) -> None:
 
 
 def _solve(
-    context: Context[Settings], trials: list[tuple[dict[str, Any], Trial]], label: str
-) -> pd.DataFrame:
-    """One row a trial and period, under the trial's labels."""
-    periods = trials[0][1].demand.model.market.periods
-    solved = context.map(
-        partial(run_trial, context.settings.robustness.grid), [trial for _, trial in trials], label
-    )
-    return pd.concat(
-        pd.DataFrame({**labels, "period": periods, **found})
-        for (labels, _), found in zip(trials, solved, strict=True)
-    )
+    context: Context[Settings],
+    batches: Mapping[tuple[str, Params | None], Labelled],
+    periods: Sequence[Any],
+) -> None:
+    """Write a table a batch, with one row a trial and period under the trial's labels."""
+    trials = [trial for batch in batches.values() for _, trial in batch]
+    solve = partial(run_trial, context.settings.robustness.grid)
+    solved = iter(context.map(solve, trials, "equilibria"))
+    for (name, params), batch in batches.items():
+        rows = [pd.DataFrame({**labels, "period": periods, **next(solved)}) for labels, _ in batch]
+        context.write(name, pd.concat(rows), params)
 
 
-def _cost_trials(
-    context: Context[Settings], demand: Demand, baseline: Baseline
-) -> list[tuple[dict[str, Any], Trial]]:
+def _map_trials(demand: Demand, baseline: Baseline, points: int) -> Labelled:
+    return [
+        (
+            {"price_factor": price, "book_factor": book},
+            Trial(
+                scaled(scaled(demand, "device_price", price), "book_weight", book), baseline.terms()
+            ),
+        )
+        for book in np.geomspace(0.5, 32, points)
+        for price in np.geomspace(1 / 16, 4, points)
+    ]
+
+
+def _cost_trials(context: Context[Settings], demand: Demand, baseline: Baseline) -> Labelled:
     cost = baseline.terms().device_cost
     paths = {
         "faster": cost[-1] + 1.2 * (cost - cost[-1]),
@@ -145,9 +146,7 @@ def _cost_trials(
     ]
 
 
-def _reading_trials(
-    context: Context[Settings], demand: Demand, baseline: Baseline
-) -> list[tuple[dict[str, Any], Trial]]:
+def _reading_trials(context: Context[Settings], demand: Demand, baseline: Baseline) -> Labelled:
     target, trials = context.spec("parameters.toml")["supply"]["first_ebook_price"], []
     for name, reading in context.spec("readings.toml").items():
         read = replace(demand, model=replace(demand.model, **reading.pop("model", {})))
