@@ -25,7 +25,7 @@ def run(context: Context[Settings]) -> None:
             count, rng = context.settings.counterfactual.draws, context.rng("draws")
             drawn = experiments.parameter_draws(fitted.values, read_covariance(context), count, rng)
             at_draw = partial(experiments.at_draw, fitted, None)
-            draws = context.map(at_draw, drawn, "parameter draws", threads=True)
+            draws = context.map(at_draw, drawn, "parameter draws")
         context.write("experiments", experiments.with_intervals(results, draws), params)
         cost = context.read("price", "porting_costs", params)["cost"].to_numpy()
         rows = ban_exclusivity(fitted, context.settings.price, cost)

@@ -26,7 +26,7 @@ def run(context: Context[Settings]) -> None:
     build = partial(Problem, market, SPECIFICATIONS["iv"], grids, settings)
     problem = build()
     starts = starting_points(settings.starts, context.rng("starts"))
-    ends = context.map(partial(_search, build), starts, "starts", threads=True)
+    ends = context.map(partial(_search, build), starts, "starts")
     found = [end for end in ends if isinstance(end, Optimum)]
     if not found:
         raise NumericalError(f"No start of the estimation ended. The first: {ends[0]}")

@@ -54,7 +54,7 @@ def _developers(context: Context[Settings], params: Params, fitted: Fitted, fine
     starts |= {f"only {name}": alone[j] for j, name in enumerate(industry.consoles)}
     solve = partial(porting.solve_porting, fitted.base, fitted.versions, expected, costs["cost"])
     tasks = [np.where(choices, start, observed) for start in starts.values()]
-    ends = context.map(partial(solve, choices), tasks, "porting", resume=False, threads=True)
+    ends = context.map(partial(solve, choices), tasks, "porting", resume=False)
     profit = finer.prospects(settings).revenue(
         finer.base.with_games(*finer.versions.offer(ends[0].chosen))
     )
@@ -101,7 +101,7 @@ def _makers(context: Context[Settings], params: Params, fitted: Fitted, finer: F
     makers = replace(makers, margin=implied_margins(makers))
     games = [_scenarios(replace(makers, outcome=model.base), model) for model in (fitted, finer)]
     tasks = [(name, games[0][name], games[1][name], context.seed(name)) for name in SCENARIOS]
-    solved = context.map(partial(_solve, limit), tasks, "makers", resume=False, threads=True)
+    solved = context.map(partial(_solve, limit), tasks, "makers", resume=False)
     table = pd.DataFrame([row for rows in solved for row in rows])
     context.write("makers", table, params)
     t, j = np.nonzero(industry.live)

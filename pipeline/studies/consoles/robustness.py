@@ -28,9 +28,7 @@ def run(context: Context[Settings]) -> None:
     names = list(dict.fromkeys(settings.robustness.specifications))
     grids, hit_units = settings.model.model_dump(), settings.robustness.hit_units
     fit_one = partial(_fit, market, grids, settings.estimate, hit_units, full)
-    ends = dict(
-        zip(names, context.map(fit_one, names, "specifications", threads=True), strict=True)
-    )
+    ends = dict(zip(names, context.map(fit_one, names, "specifications"), strict=True))
     fits = {name: end for name, end in ends.items() if isinstance(end, Fit)}
     rows = [
         (name, -2 * end.value, end.gradient_norm, " ".join(end.warnings()))
@@ -107,5 +105,5 @@ def _experiments(
         context.say(f"({name}) has no experiments at the {params} parameters: {error}")
         return None
     at_draw = partial(experiments.at_draw, fitted, discount)
-    draws = context.map(at_draw, drawn, f"draws of ({name})", threads=True) if drawn else []
+    draws = context.map(at_draw, drawn, f"draws of ({name})") if drawn else []
     return experiments.with_intervals(results, draws).assign(specification=name)
