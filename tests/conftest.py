@@ -3,14 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.workflow.machine_code import discard_stale_machine_code
-
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
-
-
-def pytest_configure(config):
-    discard_stale_machine_code()
 
 
 @pytest.fixture(scope="session")

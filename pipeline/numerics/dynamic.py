@@ -7,11 +7,11 @@ axes hold separate problems that share the transitions.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from pipeline.errors import ConvergenceError
+from pipeline.numerics.machine_code import cached_njit
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
+compiled = cached_njit(error_model="numpy")
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ from pathlib import Path
 from pipeline.errors import OutputError, SettingsError
 from pipeline.workflow import store
 from pipeline.workflow.hashing import hash_code, hash_folder
-from pipeline.workflow.machine_code import discard_stale_machine_code
 from pipeline.workflow.manifest import Manifest, describe_machine, package_versions
 from pipeline.workflow.overview import write_overview
 from pipeline.workflow.run import Options, Run, resolve
@@ -107,7 +106,6 @@ def _execute(run: Run, stage: Stage, workers: Workers, options: Options, reason:
     with store.replacing(target, _warn) as draft:
         context: Context = Context(run, stage, draft, checkpoints, workers, options.quiet)
         context.used.code = hash_code(module)
-        discard_stale_machine_code()
         function = importlib.import_module(module).run
         with threadpool_limits(1):
             function(context)

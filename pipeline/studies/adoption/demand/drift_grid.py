@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache, reduce
 
 import numpy as np
-from numba import njit
 
 from pipeline.errors import ConvergenceError
+from pipeline.numerics.machine_code import cached_njit
 from pipeline.numerics.quadrature import normal_nodes
 from pipeline.studies.adoption.model import Environment, Tastes, move_probabilities
 
@@ -186,7 +186,7 @@ def _transitions(count: int, horizon: int) -> np.ndarray:
     return (_hermite(normal_nodes(count)[0], count) * damping) @ _projection(count)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _sweep(
     flow: np.ndarray,
     sensitivity: np.ndarray,
@@ -267,7 +267,7 @@ def _sweep(
     return result
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _expect(
     matrix: np.ndarray, count: int, block: int, size: int, source: np.ndarray, result: np.ndarray
 ) -> None:

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numba import njit
 
+from pipeline.numerics.machine_code import cached_njit
 from pipeline.numerics.vector_math import exp_negative, log_positive
 from pipeline.studies.consoles.model import Demand, Industry, purchases
 
 PATH_SEED = 0  # part of the model: simulation and estimation share the households' paths
 ABSENT = -1e30  # the utility of a console that cannot be bought
 MAX_STEPS = 500
-compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+compiled = cached_njit(fastmath=True, error_model="numpy")
 
 
 @dataclass(frozen=True)

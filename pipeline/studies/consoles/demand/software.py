@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from pipeline.errors import ConvergenceError
+from pipeline.numerics.machine_code import cached_njit
 from pipeline.numerics.quadrature import normal_nodes
 from pipeline.numerics.vector_math import LANES, add_row, exp_negative, log_positive
 from pipeline.studies.consoles.model import Catalogue, Demand, Industry, purchases
@@ -14,7 +15,7 @@ from pipeline.studies.consoles.model import Catalogue, Demand, Industry, purchas
 SLOPE, SHOCK, CENTRE, SPREAD = 12, 13, 14, 15
 GRID_SPAN = 6.5  # standard deviations of zeta on either side of its mean
 SHOCK_NODES, MAX_SWEEPS, MAX_STEPS, MIN_TRANSITIONS = 9, 5000, 200, 24
-compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+compiled = cached_njit(fastmath=True, error_model="numpy")
 
 
 @dataclass(frozen=True)

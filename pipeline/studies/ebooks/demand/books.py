@@ -9,8 +9,8 @@ no other format. Slopes are in the print mean, the e-book mean and the standard 
 import math
 
 import numpy as np
-from numba import njit
 
+from pipeline.numerics.machine_code import cached_njit
 from pipeline.numerics.quadrature import unit_nodes
 
 NODES, WEIGHTS = unit_nodes(4)
@@ -32,17 +32,17 @@ def expectations(print_mean: np.ndarray, ebook_mean: np.ndarray, sd: float) -> n
     return _expectations(prints.flatten(), ebooks.flatten(), sd).reshape(*prints.shape, 6, 4)
 
 
-@njit(cache=True, nogil=True)
+@cached_njit()
 def _cdf(z: float) -> float:
     return 0.5 * math.erfc(-z / math.sqrt(2.0))
 
 
-@njit(cache=True, nogil=True)
+@cached_njit()
 def _pdf(z: float) -> float:
     return math.exp(-0.5 * z * z) / ROOT_TWO_PI
 
 
-@njit(cache=True, nogil=True)
+@cached_njit()
 def _expectations(print_mean: np.ndarray, ebook_mean: np.ndarray, sd: float) -> np.ndarray:
     found = np.zeros((len(print_mean), 6, 4))
     for row in range(len(print_mean)):
@@ -71,7 +71,7 @@ def _expectations(print_mean: np.ndarray, ebook_mean: np.ndarray, sd: float) -> 
     return found
 
 
-@njit(cache=True, nogil=True)
+@cached_njit()
 def _cell(
     count: int, mean: float, other: float, sd: float, shift: float, contested: bool
 ) -> tuple[float, float, float, float]:
@@ -89,7 +89,7 @@ def _cell(
     return value, by_mean / sd, by_other / sd, by_sd / sd
 
 
-@njit(cache=True, nogil=True)
+@cached_njit()
 def record_probabilities(
     records: np.ndarray,
     print_mean: np.ndarray,

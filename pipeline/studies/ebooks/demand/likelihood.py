@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from pipeline.numerics import jets
+from pipeline.numerics.machine_code import cached_njit
 from pipeline.studies.ebooks.demand import books
 from pipeline.studies.ebooks.demand.panel import Cells
 from pipeline.studies.ebooks.demand.solution import Demand
@@ -88,7 +88,7 @@ def aggregate_residuals(demand: Demand, observed: Aggregates) -> np.ndarray:
     return np.vstack(parts)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _record_scores(
     records: np.ndarray,
     outlets: np.ndarray,
@@ -121,7 +121,7 @@ def _record_scores(
     return scores
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _mix(
     cells: np.ndarray,
     genre_of: np.ndarray,

@@ -9,8 +9,8 @@ purchases make it, so every trial price solves that fixed point.
 import math
 
 import numpy as np
-from numba import njit
 
+from pipeline.numerics.machine_code import cached_njit
 from pipeline.numerics.splines import curve_at, locate, surface_at
 
 # Positions in a period's `terms`. Those up to NONOWNER_PROFIT hold one entry a type.
@@ -27,7 +27,7 @@ PRICE, GAP, VALUE, AHEAD, PAYOFF, SLOPE = 0, 2, 4, 7, 9, 11
 PLAY = 13
 SCAN_POINTS = 24
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
+compiled = cached_njit(error_model="numpy")
 
 
 @compiled

@@ -7,11 +7,11 @@ spare blades. `value[last place, state]` is taken before the week's place, price
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pipeline.numerics.machine_code import cached_njit
 from pipeline.numerics.vector_math import exp_negative, log_positive
 
-kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+kernel = cached_njit(fastmath=True, error_model="numpy")
 # An unsigned index spares the test for a negative one, which would stop vectorisation.
 at = np.uintp
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from pipeline.numerics.machine_code import cached_njit
 from pipeline.studies.rentals.demand.daily import SATURDAY, solve_days
 from pipeline.studies.rentals.demand.panel import Days, Months, Panel
 from pipeline.studies.rentals.demand.plans import solve_plans
@@ -79,7 +79,7 @@ def live(
     return Panel(cohort.group, Days(*(column[day < end] for column in columns)), table)
 
 
-@njit(cache=True, nogil=True)
+@cached_njit()
 def _watch(
     successor: np.ndarray, utility: np.ndarray, gains: np.ndarray, ahead: np.ndarray, state: int
 ) -> tuple[np.ndarray, np.ndarray]:

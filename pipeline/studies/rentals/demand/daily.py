@@ -7,8 +7,8 @@ Weekdays count from Monday as 0, and `left` is the number of decisions left in t
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from pipeline.numerics.machine_code import cached_njit
 from pipeline.studies.rentals.demand.mailing import Loop
 from pipeline.studies.rentals.demand.shock import choose
 
@@ -91,7 +91,7 @@ def _sweep(
     _induct(loop.inventory, loop.successor, utility, taste, values, counts, chances, count_films)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _induct(
     inventory: np.ndarray,
     successor: np.ndarray,

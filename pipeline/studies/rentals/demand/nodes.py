@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pipeline.numerics.machine_code import cached_njit
 from pipeline.numerics.vector_math import exp_negative
 
-compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+compiled = cached_njit(fastmath=True, error_model="numpy")
 # No log-likelihood is below -exp(CEILING). The shift lets the vectorised exponential serve.
 CEILING = 30.0
 at = np.uintp
@@ -104,10 +104,8 @@ def _viewing_terms(viewing: Viewing, consumer: int, table: np.ndarray, out: np.n
             a, b, c, e = viewing.weights[content, level]
             to, source = at(level) * shapes, at(first) * shapes
             for s in range(shapes):
-                k = source + s
-                near = a * table[k] + b * table[k + shapes]
-                logged[to + s] = (
-                    near + c * table[k + at(2) * shapes] + e * table[k + at(3) * shapes]
-                )
+                one, three = source + s, source + s + shapes + shapes
+                near = a * table[one] + b * table[one + shapes]
+                logged[to + s] = near + c * table[three] + e * table[three + shapes]
         for n in range(len(out)):
             out[n] += 1 - np.exp(CEILING) * exp_negative(min(logged[n] - CEILING, 0.0))

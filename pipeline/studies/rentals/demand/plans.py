@@ -7,9 +7,9 @@ Plan 0 is no subscription, from which a consumer may return (endnote 6). Arrays 
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from pipeline.errors import ConvergenceError
+from pipeline.numerics.machine_code import cached_njit
 from pipeline.studies.rentals.demand.shock import choose
 
 TOLERANCE, MAX_STEPS = 1e-11, 60
@@ -61,7 +61,7 @@ def _run(cycle_value: np.ndarray, terms: PlanTerms, value: np.ndarray, solve: bo
     return PlanPolicy(value, probability, residual)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _iterate(
     worth: np.ndarray,
     slopes: np.ndarray,
@@ -113,7 +113,7 @@ def _iterate(
     return worst
 
 
-@njit(cache=True, nogil=True, inline="always")
+@cached_njit(inline="always")
 def _eliminate(system: np.ndarray, right: np.ndarray) -> None:
     """Solve in place. The system is diagonally dominant, so it needs no pivoting."""
     size = len(right)

@@ -6,9 +6,10 @@ dominated option has two equal thresholds and no probability.
 """
 
 import numpy as np
-from numba import njit
 from scipy.interpolate import CubicHermiteSpline
 from scipy.special import ndtr
+
+from pipeline.numerics.machine_code import cached_njit
 
 MEAN = float(np.exp(0.5))
 PIECES = 1024
@@ -29,7 +30,7 @@ def _tabulate() -> np.ndarray:
 _TABLE = _tabulate()
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def beyond(t: float) -> tuple[float, float]:
     """E(shock - t)+ and P(shock > t)."""
     if t <= 0:
@@ -45,7 +46,7 @@ def beyond(t: float) -> tuple[float, float]:
     )
 
 
-@njit(cache=True, nogil=True, inline="always")
+@cached_njit(inline="always")
 def choose(intercepts: np.ndarray, slopes: np.ndarray, last: int, chance: np.ndarray) -> float:
     """The expected maximum of options 0 to `last`. Their probabilities are put in `chance`."""
     expected, option, reached = intercepts[0] + slopes[0] * MEAN, 0, 1.0

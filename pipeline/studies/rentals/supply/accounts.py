@@ -8,8 +8,8 @@ each consumer takes the plan with the best valuation less its fee.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from pipeline.numerics.machine_code import cached_njit
 from pipeline.studies.rentals.demand.shock import MEAN, choose
 from pipeline.studies.rentals.supply.market import Market
 
@@ -52,7 +52,7 @@ def _accounts(market: Market, tariffs: np.ndarray, random: bool, each: bool) -> 
     return Accounts(totals[:, 0], totals[:, 1], totals[:, 2], totals[:, 3:])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _add(
     value: np.ndarray,
     films: np.ndarray,

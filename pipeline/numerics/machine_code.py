@@ -1,0 +1,57 @@
+"""Compiling with numba, through a cache that cannot go stale."""
+
+import hashlib
+import sys
+import warnings
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+PACKAGE = __name__.partition(".")[0]
+
+
+def cached_njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """`njit` that frees the GIL and keeps its machine code on disk.
+
+    numba checks only a function's own file, so after an edit or an upgrade it would go on running
+    the old version of a function called from another. It files code under the function's name, so
+    the name here carries a hash of all that the module draws on.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        function.__qualname__ += f"_{_fingerprint(function.__module__)[:12]}"
+        try:
+            return njit(cache=True, nogil=True, **options)(function)
+        except RuntimeError:  # neither the package nor the user's cache folder can be written
+            _warn_once()
+            return njit(nogil=True, **options)(function)
+
+    return decorate
+
+
+@cache
+def _fingerprint(name: str) -> str:
+    """Of a module's source and numbers, and of our other modules that it has imported from."""
+    module = sys.modules[name]
+    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+    for value in list(vars(module).values()):
+        home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
+        if isinstance(value, int | float | np.ndarray):
+            digest.update(np.asarray(value).tobytes())
+        elif str(home).startswith(f"{PACKAGE}.") and home != name:
+            digest.update(_fingerprint(home).encode())
+    return digest.hexdigest()
+
+
+@cache
+def _warn_once() -> None:
+    warnings.warn(
+        "Compiled code cannot be cached, so every run compiles it again. Set NUMBA_CACHE_DIR to a "
+        "folder that you can write.",
+        stacklevel=1,
+    )
