@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+# Only what is imported gets compiled, which halves the set-up, provided that it is then kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: replicate test lint wheel bench docs setup lock
 
