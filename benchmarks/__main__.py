@@ -9,7 +9,7 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from benchmarks.timing import Usage, measure
@@ -24,8 +24,6 @@ TEN_TIMES = {
     "razors": ["simulate.buyers=7250"],
     "consoles": ["simulate.titles=16000"],
 }
-# The grid would otherwise refine itself as the errors shrink, which is a different computation.
-AT_BOTH_SIZES = {"rentals": ["estimate.refinements=0"]}
 
 
 def main() -> None:
@@ -44,36 +42,24 @@ def main() -> None:
 
 
 def stages(arguments: argparse.Namespace) -> None:
-    """The default run, with compiled code cached by a quick run before it."""
-    command = [*DYNPRICE, "replicate", *arguments.studies, "--out"]
-    if not (arguments.scratch / "cached").exists():
-        measure([*command, str(arguments.scratch / "cached"), "--profile", "quick"])
-    command.append(str(arguments.scratch / "paper"))
-    usage = measure(command)
-    _stage_table({"": usage})
-    print(f"\nCores kept busy: {usage.cpu_seconds / usage.seconds:.2f}.")
-    print(f"A rerun with nothing stale: {measure(command).seconds:.2f} s.")
+    command = _cold_and_cached(arguments, "paper")
+    print(f"\nA rerun with nothing stale: {measure(command).seconds:.2f} s.")
     print(f"`--help`: {min(measure([*DYNPRICE, '--help']).seconds for _ in range(3)):.2f} s.")
 
 
 def quick(arguments: argparse.Namespace) -> None:
-    """Without compiled code, then with it. Compiling costs the same at any size."""
-    command = [*DYNPRICE, "replicate", *arguments.studies, "--profile", "quick", "--out"]
-    os.environ["NUMBA_CACHE_DIR"] = str(arguments.scratch / "numba")
-    _stage_table(
-        {
-            f"{name}, ": measure([*command, str(arguments.scratch / name)])
-            for name in ("cold", "cached")
-        }
-    )
+    _cold_and_cached(arguments, "quick")
 
 
 def scale(arguments: argparse.Namespace) -> None:
+    """The `estimate` stage with compiled code cached, by a quick run of it."""
     rows = []
     for study in arguments.studies:
+        warm = ["--profile", "quick", "--out", str(arguments.scratch / "warm")]
+        measure([*DYNPRICE, "estimate", study, *warm])
         found = []
         for larger in ([], TEN_TIMES[study]):
-            settings = [f"--set={pair}" for pair in [*larger, *AT_BOTH_SIZES.get(study, [])]]
+            settings = [f"--set={pair}" for pair in larger]
             options = [study, "--out", str(arguments.scratch / "scale"), *settings]
             measure([*DYNPRICE, "states", *options])
             found.append(measure([*DYNPRICE, "estimate", *options]))
@@ -146,23 +132,29 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         print(f"| {' | '.join(row)} |", flush=True)
 
 
-def _stage_table(runs: Mapping[str, Usage]) -> None:
+def _cold_and_cached(arguments: argparse.Namespace, profile: str) -> list[str]:
+    """Replicate with an empty cache of compiled code, and again with it. Gives the last command."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(arguments.scratch / f"numba-{profile}")}
+    for label in ("cold", "cached"):
+        out = str(arguments.scratch / f"{profile}-{label}")
+        command = [*DYNPRICE, "replicate", *arguments.studies, "--profile", profile, "--out", out]
+        _stage_table(label, measure(command, environment))
+    return command
+
+
+def _stage_table(label: str, usage: Usage) -> None:
     """A row a stage and a column a study. A cell is seconds, and peak megabytes in brackets."""
-    rows = []
-    for label, usage in runs.items():
-        found = _by_stage(usage)
-        studies = list(dict.fromkeys(study for study, _ in found))
-        for study in studies:
-            own = [cell for (name, _), cell in found.items() if name == study]
-            found[study, "all"] = sum(seconds for seconds, _ in own), max(peak for _, peak in own)
-        for stage in [*STAGES, "all"]:
-            cells = [found.get((study, stage)) for study in studies]
-            rows.append(
-                [label + stage, *("{:.1f} ({:.0f})".format(*c) if c else "" for c in cells)]
-            )
-    table(["Stage", *studies], rows)
-    for label, usage in runs.items():
-        print(f"\nWhole run: {label}{usage.seconds:.0f} s and {usage.peak():.0f} MB.")
+    found, rows = _by_stage(usage), []
+    studies = list(dict.fromkeys(study for study, _ in found))
+    for study in studies:
+        own = [cell for (name, _), cell in found.items() if name == study]
+        found[study, "all"] = sum(seconds for seconds, _ in own), max(peak for _, peak in own)
+    for stage in [*STAGES, "all"]:
+        cells = [found.get((study, stage)) for study in studies]
+        rows.append([stage, *("{:.1f} ({:.0f})".format(*c) if c else "" for c in cells)])
+    table([f"Stage, {label}", *studies], rows)
+    busy = usage.cpu_seconds / usage.seconds
+    print(f"\n{usage.seconds:.0f} s, {usage.peak():.0f} MB, {busy:.2f} cores busy.\n", flush=True)
 
 
 def _times(ours: float, theirs: float) -> list[str]:
