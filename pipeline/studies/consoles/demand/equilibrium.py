@@ -52,7 +52,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Inversion:
-    """`state` is the fixed point's own vector, from which a nearby problem can start."""
+    """`state` is the fixed point's own vector. A nearby problem starts from it and `secants`."""
 
     outcome: Outcome
     state: np.ndarray
@@ -104,6 +104,8 @@ def invert(
     step = _Pass(market, demand, tolerance, near)
     if start is None:
         start = near.state if near else step.cold_start()
+    if near and secants is None:
+        secants = near.secants
     what = "The inversion of console and game sales"
     with np.errstate(all="ignore"):
         found = anderson(step, start, what, tolerance, MAX_PASSES, MEMORY, secants)
