@@ -24,7 +24,7 @@ def run(context: Context[Settings]) -> None:
         tasks = [(demand.loops(saved), forms) for saved in savings]
         tasks.append(([streaming_loop(settings.streaming_limit)], streaming_forms(costs)))
         *mail, streaming = context.map(
-            partial(outcomes, demand, price), tasks, f"tariffs ({params})", threads=True
+            partial(outcomes, demand, price), tasks, f"tariffs ({params})"
         )
         rows = [
             {

@@ -25,9 +25,9 @@ def run(context: Context[Settings]) -> None:
     calendar = context.read("states", "calendar")
     cohort = _cohort(panel, calendar, settings.replayed_consumers, context.rng("cohort"))
     demands = {params: read_demand(context, params) for params in context.parameter_sets}
-    best = context.map(partial(_optimise, settings), demands.values(), "prices", threads=True)
+    best = context.map(partial(_optimise, settings), demands.values(), "prices")
     replay = partial(_replay, cohort, context.seed("replay"))
-    replays = context.map(replay, demands.values(), "replays", resume=False, threads=True)
+    replays = context.map(replay, demands.values(), "replays", resume=False)
     for (params, demand), rows, replayed in zip(demands.items(), best, replays, strict=True):
         table, prices = outcome_tables(rows, plan_names(demand.environment.quotas))
         context.write("outcomes", table, params)
