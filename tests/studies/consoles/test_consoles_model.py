@@ -53,6 +53,13 @@ def test_newton_agrees_with_the_contraction(world):
     assert np.abs(kernels.newton(truth) - kernels.contraction(truth)).max() < 1e-7
 
 
+def test_an_inversion_survives_a_misleading_start(world):
+    market, truth = world
+    right = invert(market, truth.demand)
+    found = invert(market, truth.demand, near=replace(right, state=right.state + 1e5))
+    assert found.outcome.delta == pytest.approx(right.outcome.delta, abs=1e-7)
+
+
 def test_share_inversion_agrees_with_pyblp():
     assert kernels.against_pyblp(markets=5)["difference"] < 1e-9
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.errors import NonFiniteError
+from pipeline.errors import NonFiniteError, NumericalError
 from pipeline.numerics.fixed_point import anderson
 from pipeline.studies.consoles.demand import hardware, software
 from pipeline.studies.consoles.model import Catalogue, Demand, Industry, Market, purchases
@@ -89,12 +89,7 @@ def sell(industry: Industry, demand: Demand, library: Library, appeal: np.ndarra
 
 
 def invert(
-    market: Market,
-    demand: Demand,
-    tolerance: float = 1e-9,
-    near: Inversion | None = None,
-    start: np.ndarray | None = None,
-    secants: np.ndarray | None = None,
+    market: Market, demand: Demand, tolerance: float = 1e-9, near: Inversion | None = None
 ) -> Inversion:
     """The utilities that give the observed sales while beliefs, Gamma and types agree with them.
 
@@ -102,13 +97,15 @@ def invert(
     games), each pass inverting both sides exactly given the last pass's continuation values.
     """
     step = _Pass(market, demand, tolerance, near)
-    if start is None:
-        start = near.state if near else step.cold_start()
-    if near and secants is None:
-        secants = near.secants
+    start, secants = (near.state, near.secants) if near else (step.cold_start(), None)
     what = "The inversion of console and game sales"
-    with np.errstate(all="ignore"):
-        found = anderson(step, start, what, tolerance, MAX_PASSES, MEMORY, secants)
+    try:
+        with np.errstate(all="ignore"):
+            found = anderson(step, start, what, tolerance, MAX_PASSES, MEMORY, secants)
+    except NumericalError:
+        if near is None:
+            raise
+        return invert(market, demand, tolerance)  # `near` was too far to be of help
     return Inversion(step.outcome, found.value, found.residual, found.iterations, found.secants)
 
 

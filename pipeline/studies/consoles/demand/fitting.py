@@ -89,7 +89,7 @@ class Problem:
             self.rules.multihoming and settings.ownership != "ignore" and market.owners > 0
         )
         self._last: _Point | None = None
-        self._secants: np.ndarray | None = None
+        self._secants = np.empty(0)
         self._tangent: np.ndarray | None = None
 
     def demand(self, theta: np.ndarray) -> Demand:
@@ -101,7 +101,7 @@ class Problem:
 
     def search(self, start: np.ndarray) -> Optimum:
         theta = self.searched.admit(start)
-        self._last = self._tangent = self._secants = None
+        self._last = self._tangent = None
         self._last = self._at(theta)
         return self.optimum(
             gauss_newton(self._moments, self._projected_slopes, theta, self.searched)
@@ -124,11 +124,8 @@ class Problem:
         )
 
     def _at(self, theta: np.ndarray, rough: float = 0.0) -> _Point:
-        last, demand, tolerance = (
-            self._last,
-            self.demand(theta),
-            max(self.settings.tolerance, rough),
-        )
+        last, demand = self._last, self.demand(theta)
+        tolerance = max(self.settings.tolerance, rough)
         if last is None:
             inversion = invert(self.market, demand, tolerance)
         elif np.array_equal(theta, last.theta):
@@ -137,12 +134,8 @@ class Problem:
             start = last.inversion.state
             if self._tangent is not None:
                 start = start + np.clip(self._tangent @ (theta - last.theta), -2, 2)
-            try:
-                inversion = invert(
-                    self.market, demand, tolerance, last.inversion, start, self._secants
-                )
-            except NumericalError:
-                inversion = invert(self.market, demand, tolerance)
+            near = replace(last.inversion, state=start, secants=self._secants)
+            inversion = invert(self.market, demand, tolerance, near)
         self._secants = inversion.secants
         projected = map(Block.project, self.blocks, self.utilities(inversion.outcome))
         return _Point(theta, inversion, list(projected))
