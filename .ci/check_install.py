@@ -10,6 +10,7 @@ import argparse
 import subprocess
 import tempfile
 import venv
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from pipeline.studies import STUDIES
@@ -36,16 +37,13 @@ def main() -> None:
             run("pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder, ROOT)
             package = str(next(folder.glob("*.whl")))
         run("pip", "install", "--quiet", "--no-compile", "-c", ROOT / "requirements.lock", package)
-        for study in STUDIES:
-            run("dynprice", "states", study, "--profile", "quick", "--quiet")
-        run(
-            "dynprice",
-            "replicate",
-            *([] if arguments.all else ["adoption"]),
-            "--profile",
-            "quick",
-            "--quiet",
-        )
+
+        def run_study(study: str) -> None:
+            command = "replicate" if arguments.all or study == "adoption" else "states"
+            run("dynprice", command, study, "--profile", "quick", "--jobs", 1, "--quiet")
+
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(run_study, STUDIES))
         if not (folder / "outputs" / "index.html").is_file():
             raise SystemExit("The installed package wrote no report.")
     print(f"Installed from {arguments.source}, dynprice runs.")
