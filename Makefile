@@ -23,7 +23,7 @@ lint: setup
 wheel: setup
 	$(BIN)/python .ci/check_install.py wheel
 
-# Takes about 40 minutes. BENCH picks parts, as in BENCH="kernels peers --buses bus.csv".
+# Takes about an hour. BENCH picks parts, as in BENCH="kernels peers --buses bus.csv".
 bench: setup
 	$(PIP) -c requirements.lock econirl==0.1.1
 	$(BIN)/python -m benchmarks $(BENCH)
