@@ -66,9 +66,9 @@ def test_uncommenting_every_setting_gives_the_defaults(name):
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_no_estimator_imports_the_published_values_or_pricing(name):
-    code = hash_code(f"pipeline.studies.{name}.estimate")
-    assert f"studies/{name}/estimate.py" in code
-    assert f"studies/{name}/paper.py" in hash_code(f"pipeline.studies.{name}.simulate")
+    code = hash_code(f"pipeline.studies.{name}.stages.estimate")
+    assert f"studies/{name}/stages/estimate.py" in code
+    assert f"studies/{name}/paper.py" in hash_code(f"pipeline.studies.{name}.stages.simulate")
     assert f"studies/{name}/paper.py" not in code
     assert [file for file in code if "/supply/" in file] == []
 

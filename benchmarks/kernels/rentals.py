@@ -9,7 +9,9 @@ import numpy as np
 from pipeline.numerics.quadrature import sobol_uniform
 from pipeline.studies.rentals import STUDY
 from pipeline.studies.rentals.demand.ijc import learn
-from pipeline.studies.rentals.demand.plans import PlanPolicy, PlanTerms, bellman_step, solve_plans
+from pipeline.studies.rentals.demand.mailing import service_loops
+from pipeline.studies.rentals.demand.plans import PlanPolicy, bellman_step, solve_plans
+from pipeline.studies.rentals.model import PlanTerms
 from pipeline.studies.rentals.paper import paper_world
 from pipeline.studies.rentals.supply.market import Demand
 from pipeline.workflow.settings import load_settings
@@ -32,7 +34,8 @@ def compare() -> list[dict]:
         tastes.consumers(sobol_uniform(CONSUMERS, 2, 0)),
     )
     worth = tastes.utils_per_dollar * np.stack(
-        [demand.solve(firm.loops[0], *people, k)[:, 0] for k in range(len(firm.titles))], axis=1
+        [demand.solve(service_loops(firm)[0], *people, k)[:, 0] for k in range(len(firm.titles))],
+        axis=1,
     )
 
     def programme(draw: np.ndarray) -> tuple[np.ndarray, PlanTerms]:

@@ -10,7 +10,7 @@ from pipeline.workflow.specs import DATA_SPECS
 
 @dataclass(frozen=True)
 class Stage:
-    """One step of a study: `run(context)` in the study's module of the same name.
+    """One step of a study: `run(context)` in the study's module `stages.<name>`.
 
     `needs` lists the only stages whose files it may read, which is what keeps the truth written by
     `simulate` away from an estimator. A `simulated_only` stage is left out of runs on users' data,
@@ -24,7 +24,7 @@ class Stage:
 
     @property
     def module(self) -> str:
-        return "exhibits" if self.name == "report" else self.name
+        return f"stages.{self.name}"
 
 
 def standard_stages(*, robustness: bool = False, montecarlo: bool = False) -> tuple[Stage, ...]:

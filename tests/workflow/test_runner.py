@@ -13,7 +13,8 @@ from pipeline.workflow import hashing, staleness
 from pipeline.workflow.manifest import read_manifest
 from pipeline.workflow.run import Options, resolve
 from pipeline.workflow.runner import run_study
-from tests.workflow.toy import STUDY, states
+from tests.workflow.toy import STUDY
+from tests.workflow.toy.stages import states
 
 ALL = ["simulate", "ingest", "states", "estimate", "price", "counterfactual", "report"]
 KILL_AFTER_FIRST_WRITE = """

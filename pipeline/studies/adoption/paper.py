@@ -8,11 +8,10 @@ import numpy as np
 
 from pipeline.errors import SettingsError
 from pipeline.studies.adoption.demand.categories import applicable_rules, chosen_categories
-from pipeline.studies.adoption.demand.levels import Levels
 from pipeline.studies.adoption.demand.sample import Sample, draw_sample
 from pipeline.studies.adoption.demand.solvers import EXACT, build_solver
 from pipeline.studies.adoption.demand.specification import Specification
-from pipeline.studies.adoption.model import Environment, move_probabilities, price_process
+from pipeline.studies.adoption.model import Environment, Levels, move_probabilities, price_process
 from pipeline.studies.adoption.settings import Model
 from pipeline.workflow.settings import flatten
 

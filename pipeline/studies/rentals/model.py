@@ -6,10 +6,26 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from pipeline.studies.rentals.demand.daily import Viewers
-from pipeline.studies.rentals.demand.mailing import Loop, mail_loop
-from pipeline.studies.rentals.demand.plans import PlanTerms
-from pipeline.studies.rentals.demand.shock import MEAN
+MEAN = float(np.exp(0.5))  # of the LogNormal(0, 1) shocks
+
+
+@dataclass(frozen=True)
+class Viewers:
+    """Several consumers' daily utilities: `utility[consumer, films]` and `slope[consumer]`."""
+
+    utility: np.ndarray
+    slope: np.ndarray
+    weekend: float
+
+
+@dataclass(frozen=True)
+class PlanTerms:
+    """`disutility` is -alpha_p times each price; `stay` the diagonal of Omega (eq. C.3)."""
+
+    disutility: np.ndarray
+    switching: float
+    stay: np.ndarray
+    discount: float
 
 
 @dataclass(frozen=True)
@@ -23,10 +39,6 @@ class Environment:
     stay: np.ndarray
     days: int
     discount: float
-
-    @property
-    def loops(self) -> list[Loop]:
-        return [mail_loop(self.quotas, days) for days in self.service_times]
 
     def terms(self, price: float, switching: float) -> PlanTerms:
         return PlanTerms(-price * self.prices, switching, self.stay, self.discount**self.days)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.studies.adoption.demand.levels import Levels
 from pipeline.studies.adoption.demand.specification import Specification
+from pipeline.studies.adoption.model import Levels
 from pipeline.tables.limits import check_size
 
 MAX_CELLS = 2_000_000

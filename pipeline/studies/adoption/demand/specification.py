@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.numerics.logsum import log_sum
-from pipeline.studies.adoption.demand.levels import Levels
-from pipeline.studies.adoption.model import Tastes
+from pipeline.studies.adoption.model import Levels, Tastes
 
 CONSTANT = "constant"
 

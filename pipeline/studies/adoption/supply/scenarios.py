@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.studies.adoption.demand.population import Demand
 from pipeline.studies.adoption.demand.solvers import build_solver
-from pipeline.studies.adoption.fitted import Demand
 from pipeline.studies.adoption.model import (
     Environment,
     adopters,

@@ -9,9 +9,9 @@ from pipeline.errors import NumericalError
 from pipeline.inference.covariance import draw_parameters
 from pipeline.inference.montecarlo import Z_95
 from pipeline.studies.consoles.demand.equilibrium import Outcome
-from pipeline.studies.consoles.demand.fitting import SEARCHED
-from pipeline.studies.consoles.fitted import Fitted, fit_at
+from pipeline.studies.consoles.demand.estimator import SEARCHED
 from pipeline.studies.consoles.model import Market
+from pipeline.studies.consoles.supply.baseline import Fitted, fit_at
 
 KEYS = ["experiment", "changed", "measure", "console"]
 RISE, FIRST_YEAR = 0.01, 13

@@ -9,7 +9,8 @@ from pipeline.inference.importance import signal_information
 from pipeline.inference.likelihood import finish_fit
 from pipeline.inference.parameters import check_names
 from pipeline.inference.results import Fit
-from pipeline.studies.razors.demand.fitting import (
+from pipeline.studies.razors.demand.likelihood import Structural, visit_counts
+from pipeline.studies.razors.demand.rounds import (
     Plan,
     Spread,
     Step,
@@ -17,7 +18,6 @@ from pipeline.studies.razors.demand.fitting import (
     fit_visits,
     visit_pairs,
 )
-from pipeline.studies.razors.demand.likelihood import Structural, visit_counts
 from pipeline.studies.razors.model import Market, Panel
 from pipeline.studies.razors.settings import Estimate, Model
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from pipeline.numerics.machine_code import cached_njit
 from pipeline.studies.rentals.demand.daily import SATURDAY, solve_days
+from pipeline.studies.rentals.demand.mailing import service_loops
 from pipeline.studies.rentals.demand.panel import Days, Months, Panel
 from pipeline.studies.rentals.demand.plans import solve_plans
 from pipeline.studies.rentals.model import Environment, Tastes, quadratic_viewers, weekday_of
@@ -32,7 +33,7 @@ def live(
     """Follow each consumer until the first exit or the last day. `hold_plans` forbids changes."""
     linear, slope = tastes.consumers(rng.random((len(cohort.group), 2)))
     terms, length = environment.terms(tastes.price, tastes.switching), environment.days
-    end, loops = cohort.first_day + len(cohort.content), environment.loops
+    end, loops = cohort.first_day + len(cohort.content), service_loops(environment)
     plans, disutility = np.arange(len(environment.quotas) + 1), np.append(0, terms.disutility)
     months, states, films = [], [], []
     for i, group in enumerate(cohort.group):

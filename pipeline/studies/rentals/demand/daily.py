@@ -11,18 +11,10 @@ import numpy as np
 from pipeline.numerics.machine_code import cached_njit
 from pipeline.studies.rentals.demand.mailing import Loop
 from pipeline.studies.rentals.demand.shock import choose
+from pipeline.studies.rentals.model import Viewers
 
 SATURDAY = 5
 NO_CELLS = np.empty((0, 4), dtype=np.int64)
-
-
-@dataclass(frozen=True)
-class Viewers:
-    """Several consumers' daily utilities: `utility[consumer, films]` and `slope[consumer]`."""
-
-    utility: np.ndarray
-    slope: np.ndarray
-    weekend: float
 
 
 @dataclass(frozen=True)

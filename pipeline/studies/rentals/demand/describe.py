@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pipeline.studies.rentals.demand.mailing import service_loops
 from pipeline.studies.rentals.demand.panel import Panel
 from pipeline.studies.rentals.model import Environment
 
@@ -12,7 +13,7 @@ COLUMNS = ["exhibit", "row", "column", "value"]
 def describe(environment: Environment, panel: Panel) -> list[Cell]:
     days, months, quotas = panel.days, panel.months, np.array(environment.quotas)
     group, inventory = panel.group[days.consumer], np.zeros_like(days.films)
-    for index, loop in enumerate(environment.loops):
+    for index, loop in enumerate(service_loops(environment)):
         inventory[group == index] = loop.inventory[days.state[group == index]]
     quota, names = quotas[days.plan - 1], ["no plan", *(f"quota {q}" for q in quotas)]
     series = {

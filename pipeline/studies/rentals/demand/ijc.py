@@ -11,10 +11,11 @@ import numpy as np
 
 from pipeline.inference.results import Fit
 from pipeline.studies.rentals.demand.bayes import first_proposal
-from pipeline.studies.rentals.demand.fitting import within_box
+from pipeline.studies.rentals.demand.estimator import within_box
 from pipeline.studies.rentals.demand.likelihood import Values
 from pipeline.studies.rentals.demand.marginal import Marginal
-from pipeline.studies.rentals.demand.plans import PlanTerms, bellman_step, solve_plans
+from pipeline.studies.rentals.demand.plans import bellman_step, solve_plans
+from pipeline.studies.rentals.model import PlanTerms
 from pipeline.studies.rentals.settings import Sampler
 from pipeline.tables.limits import check_size
 

@@ -10,10 +10,11 @@ from pipeline.inference.optimise import Evaluation, from_scores
 from pipeline.inference.parameters import ParameterSpace
 from pipeline.numerics.derivatives import jacobian
 from pipeline.studies.rentals.demand.daily import solve_cycles
-from pipeline.studies.rentals.demand.plans import PlanPolicy, PlanTerms, solve_plans
+from pipeline.studies.rentals.demand.mailing import service_loops
+from pipeline.studies.rentals.demand.plans import PlanPolicy, solve_plans
 from pipeline.studies.rentals.demand.sample import Sample
 from pipeline.studies.rentals.demand.variants import Variant
-from pipeline.studies.rentals.model import Environment
+from pipeline.studies.rentals.model import Environment, PlanTerms
 
 Values = Mapping[str, float]
 LongRun = Callable[[np.ndarray, PlanTerms], PlanPolicy]
@@ -52,7 +53,7 @@ class Problem:
         firm = self.environment
         viewers = self.variant.viewers(points[:, 0], points[:, 1], daily, max(firm.quotas))
         viewing, worth = np.empty((len(self.sample.spell_content), len(points))), []
-        for loop, group in zip(firm.loops, self.sample.groups, strict=True):
+        for loop, group in zip(service_loops(firm), self.sample.groups, strict=True):
             cycles = solve_cycles(loop, viewers, firm.days, firm.discount, group.cells)
             viewing[group.spells] = group.counts @ np.log(cycles.probability.T + self.floor)
             worth.append(cycles.value)
@@ -86,7 +87,7 @@ class Problem:
         """How many days and plan choices are below the floor, at each consumer's own point."""
         firm, sample, shifts = self.environment, self.sample, self.shifts(values)
         terms, days, months = firm.terms(values["price"], values["switching"]), 0, 0
-        for loop, group in zip(firm.loops, sample.groups, strict=True):
+        for loop, group in zip(service_loops(firm), sample.groups, strict=True):
             for i in group.members:
                 shape = np.full(len(shifts), points[i, 1])
                 viewers = self.variant.viewers(

@@ -7,6 +7,8 @@ from math import comb
 
 import numpy as np
 
+from pipeline.studies.rentals.model import Environment
+
 State = tuple[int, ...]
 
 
@@ -58,6 +60,10 @@ def mail_loop(quotas: tuple[int, ...], service_time: int) -> Loop:
     full = [index[(quota, *[0] * service_time)] for quota in quotas]
     table = np.array(states)
     return Loop(table, table[:, 0].copy(), np.array(successor), np.array(full), index)
+
+
+def service_loops(firm: Environment) -> list[Loop]:
+    return [mail_loop(firm.quotas, days) for days in firm.service_times]
 
 
 def streaming_loop(limit: int) -> Loop:

@@ -19,6 +19,7 @@ from pipeline.numerics.logsum import log_sum
 from pipeline.numerics.tensor_splines import BandedSpline, cardinal
 from pipeline.studies.rentals.demand import nodes
 from pipeline.studies.rentals.demand.likelihood import Problem, Values
+from pipeline.studies.rentals.demand.mailing import service_loops
 from pipeline.tables.limits import check_size
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any], str], list[Any]]
@@ -193,7 +194,9 @@ def _table(
     """Single precision holds the logs far closer than the splines do, in half the memory."""
     firm, spells = problem.environment, len(problem.sample.spell_content)
     viewing = np.empty((len(dailies), spells, len(levels), len(shapes)), np.float32)
-    worth = np.empty((len(dailies), len(levels), len(firm.loops), len(shapes), len(firm.quotas)))
+    worth = np.empty(
+        (len(dailies), len(levels), len(service_loops(firm)), len(shapes), len(firm.quotas))
+    )
     for (d, daily), (k, level) in product(enumerate(dailies), enumerate(levels)):
         points = np.column_stack([np.full(len(shapes), level), shapes])
         logs, worth[d, k] = problem.solve(points, daily)

@@ -11,18 +11,9 @@ import numpy as np
 from pipeline.errors import ConvergenceError
 from pipeline.numerics.machine_code import cached_njit
 from pipeline.studies.rentals.demand.shock import choose
+from pipeline.studies.rentals.model import PlanTerms
 
 TOLERANCE, MAX_STEPS = 1e-11, 60
-
-
-@dataclass(frozen=True)
-class PlanTerms:
-    """`disutility` is -alpha_p times each price; `stay` the diagonal of Omega (eq. C.3)."""
-
-    disutility: np.ndarray
-    switching: float
-    stay: np.ndarray
-    discount: float
 
 
 @dataclass(frozen=True)

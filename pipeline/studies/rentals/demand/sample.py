@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from pipeline.studies.rentals.demand.mailing import service_loops
 from pipeline.studies.rentals.demand.panel import Panel
 from pipeline.studies.rentals.model import Environment, weekday_of
 
@@ -53,7 +54,7 @@ def count_sample(environment: Environment, panel: Panel) -> Sample:
     keys, spell = np.unique(days.content * size + days.consumer, return_inverse=True)
     content, consumer = np.divmod(keys, size)
     groups = []
-    for index, loop in enumerate(environment.loops):
+    for index, loop in enumerate(service_loops(environment)):
         rows = np.flatnonzero(panel.group[days.consumer] == index)
         rows = rows[loop.inventory[days.state[rows]] > 0]
         shape = (environment.days + 1, 7, *loop.successor.shape)

@@ -10,8 +10,8 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.special import ndtr
 
 from pipeline.numerics.machine_code import cached_njit
+from pipeline.studies.rentals.model import MEAN
 
-MEAN = float(np.exp(0.5))
 PIECES = 1024
 
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.inference.parameters import Parameter
-from pipeline.studies.rentals.demand.daily import Viewers
-from pipeline.studies.rentals.model import quadratic_viewers
+from pipeline.studies.rentals.model import Viewers, quadratic_viewers
 
 SMALLEST_SLOPE = 1e-3
 

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.numerics.machine_code import cached_njit
-from pipeline.studies.rentals.demand.shock import MEAN, choose
+from pipeline.studies.rentals.demand.shock import choose
+from pipeline.studies.rentals.model import MEAN
 from pipeline.studies.rentals.supply.market import Market
 
 SHOCKS = ("random", "mean")

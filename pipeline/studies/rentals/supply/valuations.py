@@ -3,7 +3,8 @@
 import numpy as np
 
 from pipeline.numerics.quadrature import sobol_uniform
-from pipeline.studies.rentals.demand.plans import PlanTerms, solve_plans
+from pipeline.studies.rentals.demand.plans import solve_plans
+from pipeline.studies.rentals.model import PlanTerms
 from pipeline.studies.rentals.supply.accounts import settle, subscription
 from pipeline.studies.rentals.supply.market import Demand, Market
 

@@ -1,0 +1,1 @@
+"""Vendor layouts, cleaning, and tables to arrays."""

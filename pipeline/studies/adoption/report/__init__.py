@@ -1,0 +1,1 @@
+"""Exhibits, findings and our values for the scorecard."""

@@ -1,1 +1,0 @@
-"""The exhibits of the report, by section, and our values for the scorecard."""

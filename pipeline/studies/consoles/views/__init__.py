@@ -1,1 +1,0 @@
-"""What the report shows: tables, figures and the figures of the scorecard."""

@@ -1,0 +1,168 @@
+"""Stage: what each way of pricing earns, for whom, and why (Table 6, Figures 4 to 8)."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pipeline.errors import ConvergenceError
+from pipeline.studies.ebooks.data.fitted import read_baseline, read_demand, write_solutions
+from pipeline.studies.ebooks.data.observed import read_market
+from pipeline.studies.ebooks.demand.implied import scaled, shifted, typical_owner, typical_readers
+from pipeline.studies.ebooks.demand.solution import Demand
+from pipeline.studies.ebooks.model import TYPES, Market
+from pipeline.studies.ebooks.settings import BUILT_IN_SCENARIOS, Scenario, Settings
+from pipeline.studies.ebooks.supply.accounts import MECHANISMS, Accounts, account_for, five_effects
+from pipeline.studies.ebooks.supply.problem import REGIMES, Problem, pose
+from pipeline.studies.ebooks.supply.scenarios import Solution, Task, try_scenario
+from pipeline.studies.ebooks.supply.terms import Baseline
+from pipeline.workflow.context import Context
+from pipeline.workflow.run import Params
+
+
+def run(context: Context[Settings]) -> None:
+    market = read_market(context)
+    baseline = read_baseline(context, market)
+    for params in context.parameter_sets:
+        demand = read_demand(context, market, params)
+        problem = pose(demand, baseline.terms())
+        paths = context.read("price", "paths", params).groupby("scenario")
+        solutions = {
+            name: Solution(paths.get_group(name)[["device", "ebook"]].to_numpy())
+            for name in REGIMES
+        }
+        tasks = _further_scenarios(context, demand, baseline, problem, solutions)
+        found = context.map(try_scenario, tasks.values(), "scenarios", threads=True)
+        for name, solution in zip(tasks, found, strict=True):
+            if not isinstance(solution, str):
+                solutions[name] = solution
+            elif name in BUILT_IN_SCENARIOS:  # nobody asked for it, so the rest still stands
+                context.say(
+                    f"The {name} scenario is left out at the {params} parameters. {solution}"
+                )
+            else:
+                raise ConvergenceError(f"Scenario '{name}': {solution}")
+        accounts = {
+            name: account_for(tasks[name].problem if name in tasks else problem, solution.prices)
+            for name, solution in solutions.items()
+        }
+        if params == context.params:
+            values = ", ".join(f"{name} {found.profit():,.2f}" for name, found in accounts.items())
+            context.say(f"Lifetime profit a household: {values}.")
+        write_solutions(context, market, solutions, params)
+        context.write(
+            "outcomes", pd.concat(_outcomes(market, *item) for item in accounts.items()), params
+        )
+        context.write("summary", [_summary(market, *item) for item in accounts.items()], params)
+        context.write("decomposition", _decomposition(market, accounts), params)
+        _write_demand_experiments(context, demand, params)
+
+
+def _further_scenarios(
+    context: Context[Settings],
+    demand: Demand,
+    baseline: Baseline,
+    problem: Problem,
+    solutions: Mapping[str, Solution],
+) -> dict[str, Task]:
+    grid, market = context.settings.price.grid, baseline.market
+    observed = Scenario(
+        device_price=tuple(market.device_price), ebook_price=tuple(market.ebook_price.mean(axis=1))
+    )
+    tasks = {
+        "commitment": Task(
+            problem, "commitment", grid, tuple(found.prices for found in solutions.values())
+        ),
+        "myopic": Task(
+            Problem(problem.readers, replace(problem.terms, myopic=True)), "joint", grid
+        ),
+    }
+    for name, scenario in {
+        "observed": observed,
+        **context.settings.counterfactual.scenarios,
+    }.items():
+        tasks[name] = Task(pose(demand, baseline.terms(scenario)), scenario.regime, grid)
+    return tasks
+
+
+def _outcomes(market: Market, name: str, accounts: Accounts) -> pd.DataFrame:
+    """By period, undiscounted. Money is per household; sales and owners are shares of the type."""
+    columns = {
+        "device_price": accounts.prices[:, 0],
+        "markup": accounts.markup,
+        "ebook_price": accounts.prices[:, 1],
+        "device_profit": accounts.device_profit @ accounts.mass,
+        "book_profit": accounts.per_household("profit") @ accounts.mass,
+        "publishers_revenue": accounts.per_household("publishers") @ accounts.mass,
+        "sales": accounts.sales @ accounts.mass,
+        "owners": accounts.owners @ accounts.mass,
+        "avid_share_of_sales": accounts.sales[:, 0]
+        * accounts.mass[0]
+        / np.maximum(accounts.sales @ accounts.mass, 1e-300),
+    }
+    for index, kind in enumerate(TYPES):
+        present = accounts.mass[index] > 0
+        columns[f"{kind}_sales"] = accounts.sales[:, index] * present
+        columns[f"{kind}_owners"] = accounts.owners[:, index] * present
+    frame = pd.DataFrame(columns).iloc[: len(market.periods)]
+    return pd.concat([pd.DataFrame({"scenario": name, "period": market.periods}), frame], axis=1)
+
+
+def _summary(market: Market, name: str, accounts: Accounts) -> dict[str, float | str]:
+    """Present values: over the data's periods, or for life where the name says so."""
+    periods = len(market.periods)
+    row: dict[str, float | str] = {
+        "scenario": name,
+        "profit": accounts.profit(periods),
+        "device_profit": accounts.present_value(accounts.device_profit, periods),
+        "book_profit": accounts.present_value(accounts.per_household("profit"), periods),
+        "publishers_revenue": accounts.present_value(accounts.per_household("publishers"), periods),
+        "lifetime_profit": accounts.profit(),
+        "lifetime_unbooked_upgrade_profit": accounts.present_value(
+            accounts.unbooked_upgrades * accounts.markup[:, None]
+        ),
+        "lifetime_publishers_revenue": accounts.present_value(accounts.per_household("publishers")),
+    }
+    for index, kind in enumerate(TYPES):
+        present = accounts.mass[index] > 0
+        row[f"lifetime_{kind}_surplus"] = (
+            present * accounts.weights @ accounts.consumer_surplus[:, index]
+        )
+        row[f"lifetime_{kind}_book_surplus"] = (
+            present * accounts.weights @ accounts.per_household("surplus")[:, index]
+        )
+    return row
+
+
+def _decomposition(market: Market, accounts: Mapping[str, Accounts]) -> list[dict[str, object]]:
+    joint = accounts["joint"]
+    return [
+        {
+            "effect": effect,
+            "mechanism": MECHANISMS[effect],
+            "period": period,
+            "gain": joint.weights[t] * gain[t] @ joint.mass,
+        }
+        for effect, gain in five_effects(joint, accounts["device_only"]).items()
+        for t, period in enumerate(market.periods)
+    ]
+
+
+def _write_demand_experiments(context: Context[Settings], demand: Demand, params: Params) -> None:
+    """Table 5, also at twice the book price coefficient, and Table 2's sweep of it."""
+    readers = [
+        {"book_price_factor": factor, "type": kind, "measure": measure, "value": value}
+        for factor in (1, 2)
+        for kind, measures in typical_readers(scaled(demand, "book_price", factor)).items()
+        for measure, value in measures.items()
+    ]
+    # The paper's steps of 0.005 on its own scale, and 3% of the coefficient on any other.
+    step = 0.005 if context.simulated else 0.03 * demand.book_price.min()
+    sweep = [
+        {"steps": steps, "book_price.base": moved.value("book_price.base"), **typical_owner(moved)}
+        for steps in range(-2, 3)
+        for moved in [shifted(demand, "book_price.base", steps * step)]
+    ]
+    context.write("readers", readers, params)
+    context.write("sweep", sweep, params)

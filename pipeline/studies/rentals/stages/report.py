@@ -1,0 +1,157 @@
+"""The report: findings in plain sentences, the paper's exhibits, and diagnostics."""
+
+from collections.abc import Sequence
+
+from pipeline.reporting.exhibits import Figure, Report, Table
+from pipeline.studies.rentals.data.fitted import read_demand
+from pipeline.studies.rentals.report import demand as demand_exhibits
+from pipeline.studies.rentals.report import pricing as pricing_exhibits
+from pipeline.studies.rentals.report import sample as sample_exhibits
+from pipeline.studies.rentals.report.results import profit_falls, sample_cells
+from pipeline.studies.rentals.report.scores import our_values
+from pipeline.studies.rentals.settings import Settings
+from pipeline.studies.rentals.supply.market import Demand
+from pipeline.workflow.context import Context
+from pipeline.workflow.fits import cleaning_table, diagnostics_table
+from pipeline.workflow.publish import publish
+
+# Beyond these, a gain in profit or a change in the log likelihood is no error of rounding.
+DEVIATION, LIKELIHOOD = 0.01, 2.0
+
+
+def run(context: Context[Settings]) -> None:
+    demand, sample = read_demand(context, context.params), sample_cells(context)
+    sections: dict[str, Sequence[Table | Figure]] = {
+        "The sample": sample_exhibits.exhibits(context, sample),
+        "Demand": demand_exhibits.exhibits(context, demand),
+        "Elasticities and valuations": pricing_exhibits.valuations(context),
+        "Service time and tariffs": pricing_exhibits.counterfactuals(context),
+        "Diagnostics": [
+            sample_exhibits.fit_to_sample(context, sample),
+            *demand_exhibits.chains(context),
+            *_diagnostics(context),
+        ],
+    }
+    report = Report(_findings(context, demand), sections, _notices(context))
+    values: dict | None = None
+    if context.simulated:
+        values = {params: our_values(context, params, sample) for params in context.parameter_sets}
+    publish(context, report, values)
+
+
+def _findings(context: Context[Settings], demand: Demand) -> list[str]:
+    outcomes, tastes = context.read("counterfactual", "outcomes"), demand.tastes
+    findings, falls = [], {}
+    for shock, words in (
+        (
+            "mean",
+            "If each consumer takes the plan of best value (the plan shock fixed at its mean)",
+        ),
+        ("random", "If the plan shock stays random, as it is in the estimated model"),
+    ):
+        own = outcomes[outcomes["shock"] == shock]
+        best = own[own["tariff"] == "optimal"].set_index("days_saved")["profit"]
+        falls[shock] = profit_falls(outcomes, "optimal", shock)
+        shape = (
+            f"peaks at a {best.idxmax()}-day saving and is lower at the fastest service"
+            if falls[shock]
+            else "does not fall as service speeds up"
+        )
+        findings.append(
+            f"{words}, profit at the best fees {shape}: {best.iloc[0]:,.2f} a potential consumer "
+            f"a cycle at today's service times, and {best.iloc[-1]:,.2f} at a "
+            f"{best.index[-1]}-day saving. Today's fees earn {own['profit'].iloc[0]:,.2f}."
+        )
+    if context.simulated:
+        verdict = {
+            (True, False): "holds only with the shock fixed at its mean, not under its own eq. 7",
+            (False, True): "holds only with the shock random",
+            (True, True): "holds under both readings",
+            (False, False): "holds under neither reading",
+        }[falls["mean"], falls["random"]]
+        findings.append(
+            f"So the paper's headline, that faster service can lower profit, {verdict}."
+        )
+    today = outcomes[(outcomes["shock"] == "mean") & (outcomes["days_saved"] == 0)]
+    plain, two_part = (today.set_index("tariff").loc[name] for name in ("optimal", "two_part"))
+    findings.append(
+        f"With the shock at its mean, the best two-part tariff charges "
+        f"{two_part['film_price']:,.2f} a film and earns {two_part['profit']:,.2f}, against "
+        f"{plain['profit']:,.2f} from fees alone. A film is taken to cost the firm "
+        f"{plain['film_cost']:,.2f} (price.cost)."
+    )
+    findings.append(
+        f"Changing or leaving a plan costs a consumer the equivalent of "
+        f"{-tastes.switching / tastes.utils_per_dollar:,.2f}, beside fees of "
+        f"{', '.join(f'{fee:,.2f}' for fee in demand.environment.prices)}."
+    )
+    return findings
+
+
+def _notices(context: Context[Settings]) -> list[str]:
+    fits, sampler = context.read("robustness", "fits").set_index("model"), context.settings.sampler
+    notices = [f"{model}: {note}" for model, note in fits["note"].items() if note]
+    if "r_hat" in fits:
+        main, others = fits.loc["M3"], fits.drop("M3")
+        if main["r_hat"] >= sampler.r_hat or main["effective_draws"] < sampler.effective_draws:
+            notices.append(
+                f"The baseline's chains are too short: R-hat is {main['r_hat']:.3f}, with "
+                f"{main['effective_draws']:.0f} effective draws. Raise sampler.max_draws."
+            )
+        if len(unsettled := others.index[others["r_hat"] >= sampler.r_hat]):
+            notices.append(
+                f"The chains of {', '.join(unsettled)} have not converged. Raise robustness.draws."
+            )
+    accuracy = context.read("estimate", "accuracy").iloc[0]
+    coarse = accuracy["largest_move_with_more_nodes"] > context.settings.estimate.grid_tolerance
+    if coarse or abs(accuracy["change_with_exact_solutions"]) > LIKELIHOOD:
+        notices.append(
+            "The likelihood moves with its grids (see Accuracy). Raise estimate.knots and "
+            "estimate.refinements."
+        )
+    if accuracy["floored_plan_choices"] > 0.01 * accuracy["plan_choices"]:
+        notices.append(
+            f"The model finds {accuracy['floored_plan_choices']:.0f} plan choices impossible, so "
+            "estimate.probability_floor affects the estimates."
+        )
+    fitted, known = (len(context.read(stage, "consumers")) for stage in ("estimate", "states"))
+    if fitted < known and not context.simulated:
+        notices.append(
+            f"The estimates use {fitted:,} of {known:,} consumers. Set estimate.consumers = 0 "
+            "for all."
+        )
+    checks = pricing_exhibits.certificates(context)
+    if checks["deviation gain"].max() > DEVIATION:
+        notices.append(
+            f"Other prices earn up to {checks['deviation gain'].max():.1%} more than some of those "
+            "shown (see Certificates). Raise price.consumers."
+        )
+    if checks["film price at cap"].any():
+        notices.append("A price a film is at the top of the range searched (see Certificates).")
+    return notices
+
+
+def _diagnostics(context: Context[Settings]) -> list[Table]:
+    accuracy = context.read("estimate", "accuracy").astype(object).iloc[0]
+    return [
+        diagnostics_table(context),
+        Table(
+            "Accuracy",
+            "The likelihood's grids and floor",
+            accuracy.rename(lambda name: name.replace("_", " "))
+            .rename_axis("check")
+            .reset_index(name="result"),
+            "Changes are in the log likelihood at its maximum, and the move is in standard errors. "
+            "A day or choice is floored if its "
+            "probability at the consumer's most likely tastes is below estimate.probability_floor.",
+        ),
+        Table(
+            "Certificates",
+            "Checks on the best prices",
+            pricing_exhibits.certificates(context),
+            "The worst scenario of each, in shares of profit. The deviation comes from a random "
+            "search that shares nothing with the optimiser. The finer market has twice the "
+            "consumers and knots; the regret is what choosing again in it would gain.",
+        ),
+        cleaning_table(context, "ingest", "states"),
+    ]

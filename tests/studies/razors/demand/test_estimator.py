@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from pipeline.errors import SettingsError
+from pipeline.studies.razors.demand.estimator import estimate
+from pipeline.studies.razors.demand.rounds import serially
+from pipeline.studies.razors.demand.static import ReducedForm, StaticLogit
+from pipeline.studies.razors.settings import Simulate
+
+FAR = {"mean.price": -2.5, "sd.price": 1.0, "mean.utility.mach": -3.0, "mean.visit.club": 3.0}
+
+
+@pytest.fixture(scope="module")
+def model(defaults):
+    return defaults.model.model_copy(update={"stock_cap": 24, "max_age": 4})
+
+
+@pytest.fixture(scope="module")
+def panel(world, model):
+    return world.draw(model, Simulate(buyers=250, weeks=40), np.random.default_rng(0))
+
+
+def fit(world, panel, model, defaults, **changes):
+    settings = defaults.estimate.model_copy(update={"visit_draws": 2048, "start": FAR, **changes})
+    return estimate(world.market, panel, model, settings, 0, serially)
+
+
+def test_recovery_from_a_proposal_far_from_the_truth(world, panel, model, defaults):
+    found = fit(world, panel, model, defaults, rounds=(256,) * 7 + (1024,))
+    miss = found.fit.estimate - [world.truth[name] for name in found.fit.names]
+    by_name = dict(zip(found.fit.names, miss, strict=True))
+    assert max(abs(by_name[name]) for name in FAR) < 0.6
+    assert np.mean(np.abs(miss) < 2 * found.fit.std_error) > 0.8
+    assert (found.fit.std_error >= found.plain_errors).all()
+
+
+def test_the_one_shot_sampler_stays_near_that_proposal(world, panel, model, defaults):
+    found = fit(world, panel, model, defaults, sampler="one_shot", rounds=(256,))
+    assert found.fit.values["mean.price"] < world.truth["mean.price"] - 1
+
+
+def test_fixed_parameters_stay_and_bad_ones_are_refused(world, panel, model, defaults):
+    fixed = {"mean.salvage": -4.0, "sd.salvage": 0.0, "sd.habit": 0.3, "corr.price.visit.club": 0.1}
+    found = fit(world, panel, model, defaults, rounds=(64,), visit_draws=128, fixed=fixed).fit
+    assert {name: found.values[name] for name in fixed} == fixed
+    assert set(found.noted("fixed")) == set(fixed)
+    for bad, message in (({"sd.habit": 0.0}, "mean is fixed"), ({"mean.prise": 0.0}, "mean.price")):
+        with pytest.raises(SettingsError, match=message):
+            fit(world, panel, model, defaults, rounds=(64,), visit_draws=128, fixed=bad)
+
+
+def test_the_reduced_form_without_history_is_the_static_logit(world, panel):
+    logit, everyone = StaticLogit(world.market, panel), np.arange(len(panel.place))
+    plain = logit.fit(everyone)
+    logs = ReducedForm(logit).log_likelihood(np.append(plain.estimate, [0, 0])[None])
+    assert logs.sum() == pytest.approx(plain.value, rel=1e-5)
+    predicted = logit.tally(everyone).sum(2, keepdims=True) * np.exp(
+        logit.log_probabilities(plain.estimate)
+    )
+    assert predicted[..., 1:].sum() == pytest.approx((panel.slot > 0).sum(), rel=1e-3)

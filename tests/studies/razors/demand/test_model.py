@@ -1,0 +1,137 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+from scipy.special import logsumexp
+
+from pipeline.errors import InputError
+from pipeline.studies.razors.demand.likelihood import Structural
+from pipeline.studies.razors.demand.rounds import serially
+from pipeline.studies.razors.demand.solver import block_of, check_states, solve
+from pipeline.studies.razors.model import Panel, Starts, population_types
+from pipeline.studies.razors.supply.demand import Demand, expected_sales
+
+# Table 3's means, but a keener and less price-sensitive shaver, who switches and sticks to stores.
+KEEN = np.array([0.8, 0.5, 0.2, 0.1, -0.7, -0.5, -1.5, -1.5, 0.3, -2.0, 1.0, 0.5, -0.5, 1.5])
+
+
+def policy_iteration(market, model, who):
+    """Eq. 2-14 written out state by state, and solved with a general sparse solver."""
+    cap, beta, places = model.stock_cap, model.discount, range(len(market.shelf))
+    dull = np.clip(np.ceil(np.log(1e-3) / np.log(who.retention)), 2, model.max_age).astype(int)
+    states = [
+        (owner, r, age, b)
+        for owner, r in product((True, False), range(len(market.systems)))
+        if owner or r != market.tied
+        for age, b in product(range(dull[r] + 1), range(cap + 1))
+    ]
+    index, count = {state: i for i, state in enumerate(states)}, len(states)
+    utility = np.full((*market.shelf.shape, count), -np.inf)
+    after = np.zeros((2, *utility.shape), int)
+    for (i, (owner, r, age, b)), k in product(enumerate(states), places):
+        shave = who.utility[r] * who.retention[r] ** age * (age < dull[r])
+        for slot, pack in enumerate(market.shelf[k]):
+            new, q, razor = market.system[pack], market.blades[pack], market.razor[pack]
+            if slot == 0 or (pack >= 0 and new == r and not razor):
+                q = q if slot else 0
+                utility[k, slot, i] = shave + (who.purchase + who.habit) * (slot > 0)
+                keep = index[owner, r, min(age + 1, dull[r]), min(b + q, cap)]
+                after[:, k, slot, i] = keep, index.get((owner, r, 0, min(b + q - 1, cap)), keep)
+            elif pack >= 0 and new != r and (owner or razor or new != market.tied):
+                salvage = who.salvage * who.utility[r] * b
+                utility[k, slot, i] = who.utility[new] + who.purchase + salvage
+                after[:, k, slot, i] = index[bool(owner or razor), new, 1, min(q - 1, cap)]
+    after += count * np.array(places)[:, None, None]
+    rows = np.broadcast_to(np.arange(count * len(places)).reshape(-1, 1, count), utility.shape)
+    mixing, value = sparse.kron(who.visits, sparse.eye(count)), np.zeros(count * len(places))
+    for _ in range(50):
+        best = np.where(value[after[1]] > value[after[0]], after[1], after[0])
+        choices = (utility + beta * value[best])[:, None] - who.price * market.prices[..., None]
+        inclusive = logsumexp(choices, axis=2, keepdims=True)
+        gap = mixing @ np.einsum("km,kmi->ki", market.frequency, inclusive[:, :, 0]).ravel() - value
+        if np.abs(gap).max() < 1e-9:
+            return value.reshape(len(places), count)
+        chance = np.einsum("km,kmsi->ksi", market.frequency, np.exp(choices - inclusive))
+        moves = sparse.csr_array((chance.ravel(), (rows.ravel(), best.ravel())), mixing.shape)
+        value = value + spsolve((sparse.eye(len(value)) - beta * mixing @ moves).tocsc(), gap)
+    raise AssertionError("policy iteration did not converge")
+
+
+@pytest.mark.parametrize("which", range(3))
+def test_the_solver_agrees_with_sparse_policy_iteration(world, defaults, which):
+    model = defaults.model.model_copy(update={"stock_cap": 11, "max_age": 4})
+    draw = [KEEN, *population_types(world.market.names, world.truth, 2, 5)][which]
+    ours = solve(world.market, model, draw, 1e-9)
+    assert ours.value == pytest.approx(policy_iteration(world.market, model, ours.household), 1e-6)
+
+
+def test_extreme_households_are_solved(world, defaults):
+    wide = {k: 2.5 * v if k.startswith("sd") else v for k, v in world.truth.items()}
+    market = world.market.scaled(np.full((3, 2), 4.0))
+    for draw in population_types(market.names, wide, 32, 0):
+        solution = solve(market, defaults.model, draw, 1e-4)
+        assert solution.residual <= 1e-4
+        assert np.isfinite(solution.tables[0]).all()
+
+
+def test_pushed_demand_agrees_with_simulated_households(world, defaults):
+    market, rng, count, weeks = world.market, np.random.default_rng(0), 40, 30
+    solution, starts = solve(market, defaults.model, KEEN, 1e-6), world.starts(count, rng)
+    pushed, _ = expected_sales(solution, starts, np.ones(weeks))
+    ladder, totals = solution.household.visits.cumsum(axis=1), np.zeros((300, *pushed.shape))
+    for total in totals:
+        place = np.zeros((count, weeks), np.uint8)
+        for week in range(weeks):  # the week before the first is column -1, still at home
+            place[:, week] = (ladder[place[:, week - 1]] < rng.random((count, 1))).sum(axis=1)
+        drawn = [rng.choice(len(row), weeks, p=row) for row in market.frequency]
+        prices = market.prices[np.arange(4), np.transpose(drawn)]
+        panel = Panel(place, np.zeros_like(place), starts, prices)
+        slot = Structural(market, defaults.model, panel, 1e-3).choices(KEEN, rng)
+        np.add.at(total[0], (place, slot), 1 / count)
+        np.add.at(total[1], (place, slot), prices[np.arange(weeks), place, slot] / count)
+    error = totals.std(axis=0) / len(totals) ** 0.5
+    assert (np.abs(totals.mean(axis=0) - pushed) <= 4 * error + 2e-3).all()
+    assert pushed[0, :, 1:].sum() > 3
+
+
+def test_the_probabilities_of_all_histories_sum_to_one(world, defaults):
+    market, place = world.market, (1, 0, 3, 2)
+    slots = [range(1 + (market.shelf[k] >= 0).sum()) for k in place]
+    slot = np.array(list(product(*slots)), np.uint8)
+    starts = Starts(*(np.full(len(slot), x) for x in (3, False, -1, 2)))
+    prices = market.prices[:, :4].swapaxes(0, 1) * 0.9
+    panel = Panel(np.tile(np.uint8(place), (len(slot), 1)), slot, starts, prices)
+    logs = Structural(market, defaults.model, panel, 1e-6).log_likelihood(KEEN[None])[0]
+    assert np.exp(logs).sum() == pytest.approx(1, abs=1e-5)
+    refill_first = market.good[1, slot[:, 0]] == market.tied + 1
+    assert logs[refill_first].max() < -200
+
+
+def test_the_paper_s_rule_gives_the_first_stock(world, defaults):
+    solution = solve(world.market, defaults.model, KEEN, 1e-3)
+    starts = Starts(np.array([3, 3]), np.array([False, False]), np.array([-1, 5]), np.full(2, 20))
+    first = solution.program.first[block_of(world.market, starts.system, starts.owner)]
+    assert (solution.states(starts) - first).tolist() == [16, 5]  # 20 x (1 - 0.18)
+
+
+def test_unchanged_prices_give_the_baseline_and_kept_types_stand_for_all(world, defaults):
+    model = defaults.model.model_copy(update={"stock_cap": 30, "max_age": 6})
+    starts = world.starts(50, np.random.default_rng(0))
+    demand = Demand(world.market, model, starts, np.ones(20), 1e-8, serially)
+    draws, weights, base = demand.representatives(
+        world.truth, 64, 12, 0, lambda sales: sales.revenue[0].sum(axis=(1, 2))
+    )
+    sales = demand.at(draws, [np.ones((3, 2)), np.full((3, 2), 2.0), np.ones((3, 2))])
+    assert sales.units[2] == pytest.approx(sales.units[0], abs=1e-5)
+    assert (sales.surplus[1] <= sales.surplus[0] + 1e-4).all()
+    revenue = weights @ sales.revenue[0].sum(axis=(1, 2))
+    assert revenue == pytest.approx(base.revenue.sum() / 64, rel=0.15)
+
+
+def test_a_huge_state_space_is_refused(world, defaults):
+    with pytest.raises(InputError, match=r"model\.stock_cap"):
+        check_states(
+            world.market, defaults.model.model_copy(update={"stock_cap": 1000, "max_age": 200})
+        )
