@@ -28,6 +28,7 @@ class Part:
     file: str
     columns: dict[str, Column]
     lines: np.ndarray
+    unread: tuple[str, ...] = ()
 
 
 def assemble(parts: list[Part], spec: TableSpec, yearly: Mapping[str, bool]) -> pd.DataFrame:
@@ -45,6 +46,7 @@ def assemble(parts: list[Part], spec: TableSpec, yearly: Mapping[str, bool]) -> 
     data["_line"] = np.concatenate([part.lines for part in parts])[order]
     frame = pd.DataFrame(data, copy=False)
     frame.attrs["absent"] = [n for n in spec.names if not any(n in p.columns for p in parts)]
+    frame.attrs["unread"] = list(dict.fromkeys(name for part in parts for name in part.unread))
     return frame
 
 

@@ -4,28 +4,25 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-import pandera.pandas as pandera
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.tables.cells import Fault
+from pipeline.tables.cells import Fault, mask
 from pipeline.tables.names import quote
 from pipeline.tables.problems import Problems
 from pipeline.tables.spec import ColumnSpec, Reference, TableSpec
 
-_CHECKS = {"at least": "ge", "above": "gt", "at most": "le", "below": "lt"}
+_BREAKS = {"at least": pc.less, "above": pc.less_equal, "at most": pc.greater, "below": pc.greater_equal}
 
 
 def check_bounds(values: pa.Array, column: ColumnSpec) -> list[Fault]:
     """The distinct values that lie outside each of the column's bounds."""
-    series = pd.Series(values.to_numpy(zero_copy_only=False))
+    sizes = pc.abs(values) if column.signed else values
     unit = f" ({column.unit})" if column.unit else ""
     remedy = "Correct the value or, if it marks an empty cell, list it in input.missing."
     faults = []
     for words, bound in column.bounds.items():
-        check = getattr(pandera.Check, _CHECKS[words])(bound, ignore_na=False)
-        passed = check(series).check_output
-        outside = ~np.asarray(passed, bool) & series.notna().to_numpy()
+        outside = mask(_BREAKS[words](sizes, bound))
         faults.append(Fault(outside, f"must be {words} {bound:,}{unit}", remedy))
     return faults
 

@@ -16,6 +16,7 @@ class Header:
 
     def __init__(self, spec: TableSpec, options: InputSettings) -> None:
         self.spec = spec
+        self.unread: list[str] = []
         self._mapped = options.columns.get(spec.name, {})
         self._accepted = {
             name: [header for header in self._mapped.get(name, (name,)) if header.strip()]
@@ -47,7 +48,10 @@ class Header:
         return best
 
     def positions(self, row: Sequence[str]) -> dict[str, int]:
-        """Where each of our columns is. Absent optional columns are left out."""
+        """Where each of our columns is. Absent optional columns are left out.
+
+        The other headers become `unread`.
+        """
         found, faults = {}, []
         setting = f"[input.columns.{self.spec.name}]"
         for name, headers in self._accepted.items():
@@ -58,11 +62,14 @@ class Header:
             if hits:
                 found[name] = hits[0]
         unused = [cell for i, cell in enumerate(row) if i not in found.values() and cell.strip()]
+        self.unread = [cell.strip() for cell in unused]
         for column in self.spec.columns:
             name, headers = column.name, self._accepted[column.name]
             if name in found or (column.optional and not headers):
                 continue
             needed = not column.optional or name in self._mapped
+            if column.extra and not needed:
+                continue
             close = _candidate((*headers, name)[0], unused, needed)
             if close is not None:
                 remedy = f"If it is {quote(close)}, put {name} = {quote(close)} under {setting}"

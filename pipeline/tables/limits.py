@@ -1,6 +1,6 @@
 """Limits on the size of inputs, checked before the memory is asked for."""
 
-from pipeline.errors import InputError
+from pipeline.numerics.size import check_size as check_size
 
 MAX_ROWS = 100_000_000
 MAX_COLUMNS = 20_000
@@ -12,9 +12,3 @@ HEADER_SEARCH_LINES = 100
 
 SAMPLE = "Use a sample of the data, or fewer periods."
 NARROW = "Export only the columns that the study reads."
-
-
-def check_size(what: str, size: int, limit: int, remedy: str) -> None:
-    """Refuse `size` above `limit`. `what` names the count, such as "The number of states"."""
-    if size > limit:
-        raise InputError(f"{what} is {size:,}, above the limit of {limit:,}. {remedy}")

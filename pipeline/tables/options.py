@@ -1,4 +1,4 @@
-"""The `[input]` section of every study's settings: how the user's files are written."""
+"""The sections that every study has: `[input]`, how the files are written, and `[checks]`."""
 
 import unicodedata
 from typing import Annotated, Any, Literal
@@ -53,6 +53,7 @@ DateOrder = Annotated[Literal["auto", "dmy", "mdy", "ymd"], BeforeValidator(_low
 DateOrigin = Annotated[
     Literal["auto", "excel", "excel1904", "stata", "sas"], BeforeValidator(_lower)
 ]
+Rule = Annotated[Literal["repair", "keep", "error"], BeforeValidator(_lower)]
 Text = Annotated[str, BeforeValidator(_as_text)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
 
@@ -94,3 +95,17 @@ class InputSettings(BaseModel):
         """These settings with the overrides of `[input.tables.<table>]` in force."""
         form = self.tables.get(table, TableForm())
         return self.model_copy(update=form.model_dump(exclude_none=True))
+
+
+class CheckSettings(BaseModel):
+    """What to do about each finding of the data check. `data_specs/checks.toml` explains them."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    stray_dates: Rule = "repair"
+    empty_periods: Rule = "repair"
+    entry_and_exit: Rule = "repair"
+    extreme_customers: Rule = "repair"
+    overlapping_parts: Rule = "repair"
+    zero_prices: Rule = "keep"
+    refunds: Annotated[Literal["net", "drop", "error"], BeforeValidator(_lower)] = "error"

@@ -44,9 +44,9 @@ def read_tables(
 ) -> dict[str, pd.DataFrame]:
     """Every table that is in `directory`, typed, checked and in a canonical row order.
 
-    Each frame has the specification's columns, then `_file` (categorical) and `_line`, and
-    `attrs["absent"]` lists the optional columns that no file had. All the problems of all the
-    files are raised as one InputError.
+    Each frame has the specification's columns, then `_file` (categorical) and `_line`.
+    `attrs["absent"]` lists the optional columns that no file had, and `attrs["unread"]` the files'
+    other headers. All the problems of all the files are raised as one InputError.
     """
     problems = Problems()
     files, faults = locate(specs, directory, options)
@@ -88,12 +88,14 @@ def _read_parts(
     rows, before = 0, len(problems)
     for file, path in sources.items():
         try:
-            raw = _without_repeated_headers(_read_file(path, file, spec, options, problems))
+            header = Header(spec, options)
+            raw = _without_repeated_headers(_read_file(path, file, header, options, problems))
             rows += len(raw.lines)
             limits.check_size(
                 f"The number of rows of {spec.name}", rows, spec.max_rows, limits.SAMPLE
             )
-            parts.append(Part(file, convert(raw, file, spec, options, problems), raw.lines))
+            columns = convert(raw, file, spec, options, problems)
+            parts.append(Part(file, columns, raw.lines, tuple(header.unread)))
         except FileError as error:
             problems.note(f"{file}: {error}")
         except InputError as error:
@@ -111,10 +113,9 @@ def _read_parts(
 
 
 def _read_file(
-    path: Path, file: str, spec: TableSpec, options: InputSettings, problems: Problems
+    path: Path, file: str, header: Header, options: InputSettings, problems: Problems
 ) -> RawTable:
     """A file's first bytes outrank its name: exports are often given the wrong ending."""
-    header = Header(spec, options)
     try:
         with path.open("rb") as stream:
             start = stream.read(16)

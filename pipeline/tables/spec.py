@@ -17,7 +17,9 @@ TYPES = ("id", "text", "category", "integer", "number", "boolean", "date", "peri
 class ColumnSpec:
     """One column. `optional`: it may be absent. `nullable`: its cells may be empty.
 
-    `minimum` and `maximum` are inclusive bounds; `above` and `below` are exclusive.
+    `minimum` and `maximum` are inclusive bounds; `above` and `below` are exclusive. In a `signed`
+    column they bound the size of a value, and a minus marks a refund. An `extra` is an optional
+    column that few files have: its absence is not remarked, nor a similar header refused.
     """
 
     name: str
@@ -33,6 +35,8 @@ class ColumnSpec:
     above: float | None = None
     below: float | None = None
     references: str | None = None
+    signed: bool = False
+    extra: bool = False
 
     @property
     def may_be_missing(self) -> bool:
@@ -157,6 +161,8 @@ def _check(spec: TableSpec, specs: Mapping[str, TableSpec]) -> None:
 
 def _rules(column: ColumnSpec) -> list[str]:
     rules = [f"{words} {bound:,}" for words, bound in column.bounds.items()]
+    if column.signed:
+        rules.append("negative for a refund")
     if column.values:
         rules.append(_listed(column.values, "or"))
     if column.references:

@@ -110,6 +110,12 @@ class Context(Generic[S]):
         """Add to the short summary that ends the stage."""
         self.summary.extend(lines)
 
+    def warn(self, *lines: str) -> None:
+        """Say what casts doubt on later results. It is said again while the stage stays fresh."""
+        self.say(*(f"Warning: {line}" for line in lines))
+        if lines:
+            self.diagnostics.setdefault("warnings", []).extend(lines)
+
     def record(self, **diagnostics: Any) -> None:
         """Add diagnostics to the manifest."""
         self.diagnostics.update(_plain(diagnostics))

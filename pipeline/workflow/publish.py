@@ -1,10 +1,12 @@
 """The end of every `report` stage: the page, the scorecard, and each exhibit as files."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from pipeline.reporting.activity import activity_figure
 from pipeline.reporting.exhibits import Figure, Report, Table, file_stems, in_currency
 from pipeline.reporting.figures import render_figure
 from pipeline.reporting.page import render_report
@@ -15,7 +17,7 @@ from pipeline.workflow.context import Context
 
 def publish(context: Context[Any], report: Report, values: Mapping[Any, Values] | None) -> None:
     """Write the report. `values` holds our figures by parameter set; `None` on users' data."""
-    study = context.run.study
+    study, report = context.run.study, _with_data_check(context, report)
     overview: dict[str, Any] = {
         "title": study.title,
         "paper": study.paper,
@@ -63,3 +65,16 @@ def publish(context: Context[Any], report: Report, values: Mapping[Any, Values] 
     ]
     context.record(**overview, exhibits=listing)
     context.say(f"Open {context.run.folder / 'report' / 'index.html'}")
+
+
+def _with_data_check(context: Context[Any], report: Report) -> Report:
+    """The data check's concerns as notices, and its plot first in the section on the data."""
+    if not context.has("ingest", "activity"):
+        return report
+    figure = activity_figure(context.read("ingest", "activity"))
+    on_data = (name for name in report.sections if {"data", "sample"} & set(name.lower().split()))
+    heading = next(on_data, "The data")
+    sections = dict(report.sections) if heading in report.sections else {heading: [], **report.sections}
+    sections[heading] = [figure, *sections[heading]]
+    notices = [*context.read("ingest", "concerns")["message"], *report.notices]
+    return replace(report, sections=sections, notices=notices)

@@ -1,24 +1,44 @@
-"""The start and end of every `ingest` stage: the raw tables in, the cleaning ledger out."""
+"""The start and end of every `ingest` stage: the raw tables in, the ledgers out."""
 
 from typing import Any
 
 import pandas as pd
 
 from pipeline.tables.cleaning import Cleaning
+from pipeline.tables.datacheck.lines import overlapping_parts
+from pipeline.tables.datacheck.panel import ignored_weights
+from pipeline.tables.datacheck.review import Review
 from pipeline.tables.read import read_tables
 from pipeline.tables.spec import load_specs
-from pipeline.workflow.context import Context
+from pipeline.workflow.context import Context, TableLike
 from pipeline.workflow.staleness import hash_raw_files
 
 
-def read_raw(context: Context[Any], tables: str = "tables.toml") -> dict[str, pd.DataFrame]:
-    """The user's files, or the simulated ones, checked against the specs in the file `tables`."""
+def start_review(context: Context[Any]) -> Review:
+    """An empty record of the data check, with an empty cleaning ledger as its `cleaning`."""
+    return Review(context.settings.checks, Cleaning())
+
+
+def read_raw(
+    context: Context[Any], tables: str = "tables.toml", review: Review | None = None
+) -> dict[str, pd.DataFrame]:
+    """The user's files, or the simulated ones, checked against the specs in the file `tables`.
+
+    With `review`, every table is also checked for ignored weights and for parts that overlap.
+    """
     specs = load_specs(context.spec_path(tables))
     context.used.raw |= hash_raw_files(context.run, tables)
     found = read_tables(specs, context.run.raw_folder, context.settings.input)
     for name, table in found.items():
-        if table.attrs.get("absent"):
-            context.say(f"{name} has no column {', '.join(table.attrs['absent'])}: defaults apply.")
+        spec = specs[name]
+        if absent := [c for c in table.attrs.get("absent", ()) if not spec.column(c).extra]:
+            context.say(f"{name} has no column {', '.join(absent)}: defaults apply.")
+        if review is not None:
+            review.warn(ignored_weights(name, table))
+        if review is not None and not spec.key:  # a repeated key is an error already
+            along = [c.name for c in spec.columns if c.type == "date" or c.name == "week"]
+            along += [c.name for c in spec.columns if c.type == "id"][:1]
+            found[name] = review.drop(table, overlapping_parts(name, table, along))
     return found
 
 
@@ -27,3 +47,15 @@ def write_cleaning(context: Context[Any], cleaning: Cleaning) -> None:
     context.write("cleaning", cleaning.summary())
     context.write("dropped", cleaning.dropped())
     context.say(*cleaning.lines())
+
+
+def write_review(context: Context[Any], review: Review, activity: TableLike) -> None:
+    """Write the cleaning ledger and the data check's concerns, and warn of each.
+
+    `activity` has the columns `period`, `product`, `units` and `price`, and the report plots it.
+    Give it a row for every period, so that a gap shows.
+    """
+    write_cleaning(context, review.cleaning)
+    context.write("concerns", review.summary())
+    context.write("activity", pd.DataFrame(activity)[["period", "product", "units", "price"]])
+    context.warn(*review.lines())

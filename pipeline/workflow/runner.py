@@ -14,7 +14,7 @@ from pathlib import Path
 from pipeline.errors import OutputError, SettingsError
 from pipeline.workflow import store
 from pipeline.workflow.hashing import hash_code, hash_folder
-from pipeline.workflow.manifest import Manifest, describe_machine, package_versions
+from pipeline.workflow.manifest import Manifest, describe_machine, package_versions, read_manifest
 from pipeline.workflow.overview import write_overview
 from pipeline.workflow.run import Options, Run, resolve
 from pipeline.workflow.staleness import stage_status
@@ -57,7 +57,7 @@ def run_study(study: Study, options: Options, target: str | None = None) -> list
             status = stage_status(run, stage)
             forced = options.force and target in (None, stage.name)
             if status.state == "fresh" and not forced:
-                outcome = Outcome(study.name, stage.name, folder / stage.name, ran=False)
+                outcome = _fresh(run, stage)
             else:
                 reason = "--force" if forced else status.reason
                 outcome = _execute(run, stage, workers, options, reason)
@@ -90,6 +90,13 @@ def _leading_to(run: Run, target: Stage) -> list[Stage]:
         if stage.name in wanted:
             wanted.update(run.needs(stage))
     return [stage for stage in run.study.stages if stage.name in wanted]
+
+
+def _fresh(run: Run, stage: Stage) -> Outcome:
+    manifest = read_manifest(run.folder / stage.name)
+    warnings = manifest.diagnostics.get("warnings", []) if manifest else []
+    summary = tuple(f"Warning: {line}" for line in warnings)
+    return Outcome(run.study.name, stage.name, run.folder / stage.name, False, summary=summary)
 
 
 def _execute(run: Run, stage: Stage, workers: Workers, options: Options, reason: str) -> Outcome:

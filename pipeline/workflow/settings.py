@@ -19,7 +19,7 @@ from pydantic import (
 
 from pipeline.errors import SettingsError
 from pipeline.tables.names import fold
-from pipeline.tables.options import InputSettings
+from pipeline.tables.options import CheckSettings, InputSettings
 
 Tree = dict[str, Any]
 
@@ -63,6 +63,7 @@ class StudySettings(Section):
     """The sections that every study has. A study adds its own in a subclass."""
 
     input: InputSettings = InputSettings()
+    checks: CheckSettings = CheckSettings()
 
 
 S = TypeVar("S", bound=StudySettings)
@@ -85,6 +86,7 @@ def load_settings(
         *tree,
         "preset",
         *(f"input.{key}" for key in InputSettings.model_fields),
+        *(f"checks.{key}" for key in CheckSettings.model_fields),
     ]
     try:
         return model.model_validate(merge(tree, chosen))

@@ -28,7 +28,7 @@ def write_starter(study: Study, folder: Path, seed: int | None = None) -> list[P
 
 def settings_template(study: Study) -> str:
     """Every setting at its default, commented out so that `--profile` and presets still apply."""
-    sources = (study.specs / "settings.toml", DATA_SPECS / "input.toml")
+    sources = (study.specs / "settings.toml", DATA_SPECS / "checks.toml", DATA_SPECS / "input.toml")
     text = "\n".join(path.read_text(encoding="utf-8") for path in sources)
     header = (
         f"# Settings of the {study.name} study. Each is shown at its default; to change one,\n"
