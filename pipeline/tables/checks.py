@@ -12,7 +12,12 @@ from pipeline.tables.names import quote
 from pipeline.tables.problems import Problems
 from pipeline.tables.spec import ColumnSpec, Reference, TableSpec
 
-_BREAKS = {"at least": pc.less, "above": pc.less_equal, "at most": pc.greater, "below": pc.greater_equal}
+_BREAKS = {
+    "at least": pc.less,
+    "above": pc.less_equal,
+    "at most": pc.greater,
+    "below": pc.greater_equal,
+}
 
 
 def check_bounds(values: pa.Array, column: ColumnSpec) -> list[Fault]:

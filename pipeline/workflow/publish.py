@@ -74,7 +74,9 @@ def _with_data_check(context: Context[Any], report: Report) -> Report:
     figure = activity_figure(context.read("ingest", "activity"))
     on_data = (name for name in report.sections if {"data", "sample"} & set(name.lower().split()))
     heading = next(on_data, "The data")
-    sections = dict(report.sections) if heading in report.sections else {heading: [], **report.sections}
+    sections = (
+        dict(report.sections) if heading in report.sections else {heading: [], **report.sections}
+    )
     sections[heading] = [figure, *sections[heading]]
     notices = [*context.read("ingest", "concerns")["message"], *report.notices]
     return replace(report, sections=sections, notices=notices)

@@ -8,7 +8,7 @@ import pandas as pd
 from pipeline.tables.datacheck.review import Concern, counted, listed, places
 from pipeline.tables.names import quote
 
-TIMES_THE_HEAVIEST, LEAST_BULK, FEWEST_CUSTOMERS = 4, 20, 20
+TIMES_THE_HEAVIEST, LEAST_BULK, FEWEST_CUSTOMERS = 3, 20, 20
 REPEATED_SHARE, FEWEST_REPEATS = 0.9, 5
 
 
@@ -19,10 +19,10 @@ def extreme_customers(
     quantity: str | None = "quantity",
     period: str | None = None,
 ) -> Concern | None:
-    """All the rows of those who buy over four times as much as the heaviest ordinary customers.
+    """All the rows of those who buy over three times what the heaviest customer should.
 
-    That is the 99th percentile of customers, or the fourth largest if that is less. Customers are
-    ranked by their largest line, and by their total, within one `period` if that column is named.
+    Customers are ranked by their largest line, and by their total, within one `period` if that
+    column is named.
     """
     units = frame[quantity].astype(float) if quantity else pd.Series(1.0, frame.index)
     who = frame[customer]
@@ -32,21 +32,33 @@ def extreme_customers(
     found: dict[object, str] = {}
     span = "in one period" if period else "in all"
     for sizes, where in ((units.groupby(who).max(), "in one line"), (totals, span)):
-        heavy = np.sort(sizes)[-max(4, len(sizes) // 100)]
-        bulk = sizes[(sizes > TIMES_THE_HEAVIEST * heavy) & (sizes >= LEAST_BULK)]
+        bulk = sizes[(sizes > TIMES_THE_HEAVIEST * _heaviest(sizes)) & (sizes >= LEAST_BULK)]
+        heavy = sizes.drop(bulk.index).max()
         for name, size in bulk.sort_values(ascending=False, kind="stable").items():
-            said = f"{quote(name)} has {size:,.0f} units {where} against their {heavy:,.0f}"
+            said = f"{quote(name)} has {size:,.0f} units {where} against at most {heavy:,.0f}"
             found.setdefault(name, said)
     if not found:
         return None
     rows = who.isin(list(found)).to_numpy()
     largest = frame[rows & (units == units.groupby(who).transform("max")).to_numpy()]
     finding = (
-        f"{counted(len(found), 'bulk buyer')}, far beyond the heaviest other customers: "
+        f"{counted(len(found), 'bulk buyer')}, far beyond the other customers: "
         f"{listed(list(found.values()))}{places(largest)}."
     )
     remedy = "Look for a mistyped quantity, a reseller, or one id that stands for many people."
     return Concern("extreme_customers", table, finding, remedy, rows)
+
+
+def _heaviest(sizes: pd.Series) -> float:
+    """The largest size to expect: a Pareto tail through the 90th and 99th percentiles, extended.
+
+    In a small sample the upper point is the fourth largest, so three outliers cannot hide.
+    """
+    ranked = np.maximum(np.sort(sizes)[::-1], 1)
+    upper = max(4, len(ranked) // 100)
+    lower = min(10 * upper, len(ranked) // 2)
+    slope = np.log(ranked[upper - 1] / ranked[lower - 1]) / np.log(lower / upper)
+    return float(ranked[upper - 1] * upper**slope)
 
 
 def zero_prices(table: str, frame: pd.DataFrame, column: str = "price") -> Concern | None:

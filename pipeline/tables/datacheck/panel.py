@@ -50,7 +50,7 @@ def entry_and_exit(table: str, ids: pd.Series, active: np.ndarray) -> Presence:
         marked = chance <= ranked[passing].max()
     first, last = idle[0] * marked[0], periods - 1 - idle[1] * marked[1]
     found = [
-        f"{counted(rows.sum(), 'household')} seem{'s' * (rows.sum() == 1)} to {verb} "
+        f"{counted(rows.sum(), 'household')} seem{'s' * int(rows.sum() == 1)} to {verb} "
         f"({listed([quote(name) for name in ids[rows]])})"
         for rows, verb in zip(marked, ("join late", "leave early"), strict=True)
         if rows.any()
@@ -59,7 +59,7 @@ def entry_and_exit(table: str, ids: pd.Series, active: np.ndarray) -> Presence:
         return Presence(first, last, None)
     finding = f"{', and '.join(found)}: they are absent for longer than their habits explain."
     remedy = "Say when each household was in the panel, in the households table."
-    concern = Concern("entry_and_exit", table, finding, remedy, marked.any(axis=0))
+    concern = Concern("entry_and_exit", table, finding, remedy, marked[0] | marked[1])
     return Presence(first, last, concern)
 
 

@@ -86,7 +86,7 @@ def listed(items: Sequence[object]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def places(rows: pd.DataFrame) -> str:

@@ -2,10 +2,10 @@
 
 from pipeline.inference.parameters import check_names
 from pipeline.inference.results import SAME_OPTIMUM, Fit
+from pipeline.numerics.size import check_size
 from pipeline.studies.adoption.data.observed import Observed
 from pipeline.studies.adoption.demand.estimator import Problem
 from pipeline.studies.adoption.settings import Settings
-from pipeline.tables.limits import check_size
 from pipeline.workflow.context import Context
 
 NO_TECHNOLOGY, NO_COMPLEMENTARITY = "no technology preference", "no complementarity"

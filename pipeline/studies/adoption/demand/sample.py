@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pipeline.numerics.size import check_size
 from pipeline.studies.adoption.demand.specification import Specification
 from pipeline.studies.adoption.model import Levels
-from pipeline.tables.limits import check_size
 
 MAX_CELLS = 2_000_000
 

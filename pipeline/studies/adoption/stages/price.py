@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pipeline.numerics.deviation import best_deviation
+from pipeline.numerics.size import check_size
 from pipeline.studies.adoption.data.fitted import read_demand
 from pipeline.studies.adoption.data.observed import Observed, read_observed
 from pipeline.studies.adoption.settings import Price, Settings
 from pipeline.studies.adoption.supply.sellers import Sellers
-from pipeline.tables.limits import check_size
 from pipeline.workflow.context import Context
 from pipeline.workflow.run import Params
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from pipeline.numerics.size import check_size
 from pipeline.studies.consoles.model import purchases
 from pipeline.studies.consoles.settings import Settings
-from pipeline.tables.limits import check_size
 from pipeline.tables.periods import ordinal
 from pipeline.workflow.context import Context
 

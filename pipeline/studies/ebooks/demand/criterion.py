@@ -11,13 +11,13 @@ from pipeline.inference.optimise import (
     from_scores,
 )
 from pipeline.inference.parameters import ParameterSpace
+from pipeline.numerics.size import check_size
 from pipeline.studies.ebooks.demand.likelihood import Aggregates, aggregate_residuals, cell_scores
 from pipeline.studies.ebooks.demand.panel import Cells, Panel, collapse
 from pipeline.studies.ebooks.demand.solution import Demand
 from pipeline.studies.ebooks.demand.starts import parameter_space
 from pipeline.studies.ebooks.model import Model
 from pipeline.studies.ebooks.settings import EstimateSettings
-from pipeline.tables.limits import check_size
 
 # Price coefficients stay above this share of their scale in every income group.
 PRICE_FLOOR = 0.02

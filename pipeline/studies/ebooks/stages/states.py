@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import SettingsError
+from pipeline.numerics.size import check_size
 from pipeline.studies.ebooks.data.book_prices import complete_prices
 from pipeline.studies.ebooks.settings import Settings, StatesSettings
 from pipeline.tables import periods
 from pipeline.tables.cleaning import Cleaning
-from pipeline.tables.limits import check_size
 from pipeline.tables.names import fold, suggest
 from pipeline.workflow.context import Context
 from pipeline.workflow.raw import write_cleaning

@@ -7,11 +7,11 @@ from scipy.special import expit
 
 from pipeline.errors import ConvergenceError, NumericalError
 from pipeline.numerics.fixed_point import anderson
+from pipeline.numerics.size import check_size
 from pipeline.numerics.splines import fit_surfaces, forward_slope_matrix, slope_matrix
 from pipeline.studies.ebooks.supply import kernel as k
 from pipeline.studies.ebooks.supply.packing import pack
 from pipeline.studies.ebooks.supply.problem import Problem
-from pipeline.tables.limits import check_size
 
 TOLERANCE = 1e-7
 # With no non-owner left the device's price means nothing. So the grid stops just short for the

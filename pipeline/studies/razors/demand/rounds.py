@@ -23,9 +23,9 @@ from pipeline.inference.importance import (
 from pipeline.inference.optimise import Climb, best_climb, try_climb
 from pipeline.inference.parameters import Parameter, ParameterSpace
 from pipeline.numerics.quadrature import sobol_normal
+from pipeline.numerics.size import check_size
 from pipeline.studies.razors.demand.likelihood import visit_log_likelihood
 from pipeline.studies.razors.model import Market, population_draws
-from pipeline.tables.limits import check_size
 
 Spread = Callable[..., list[Any]]
 CHUNK = 128

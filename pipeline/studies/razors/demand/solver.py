@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.errors import ConvergenceError
+from pipeline.numerics.size import check_size
 from pipeline.numerics.vector_math import LANES
 from pipeline.studies.razors.demand.bellman import Program, Scratch, fill_tables, sweep
 from pipeline.studies.razors.demand.newton import newton_step
 from pipeline.studies.razors.model import Household, Market, Starts, household, stationary
 from pipeline.studies.razors.settings import Model
-from pipeline.tables.limits import check_size
 
 DULL = 1e-3
 # A price cut counts for at most this much utility, so that its exponential stays in range.

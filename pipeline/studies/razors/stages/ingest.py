@@ -3,10 +3,10 @@
 import pandas as pd
 
 from pipeline.errors import InputError, SettingsError
+from pipeline.numerics.size import check_size
 from pipeline.studies.razors.data import packs, vendors
 from pipeline.studies.razors.settings import Settings
 from pipeline.tables.cleaning import Cleaning
-from pipeline.tables.limits import check_size
 from pipeline.tables.names import fold, suggest
 from pipeline.tables.problems import Problems
 from pipeline.workflow.context import Context

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from pipeline.numerics.size import check_size
 from pipeline.studies.razors.settings import Settings, States
 from pipeline.tables.cleaning import Cleaning
-from pipeline.tables.limits import check_size
 from pipeline.workflow.context import Context
 from pipeline.workflow.raw import write_cleaning
 

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from pipeline.inference.results import Fit
+from pipeline.numerics.size import check_size
 from pipeline.studies.rentals.demand.bayes import first_proposal
 from pipeline.studies.rentals.demand.estimator import within_box
 from pipeline.studies.rentals.demand.likelihood import Values
@@ -17,7 +18,6 @@ from pipeline.studies.rentals.demand.marginal import Marginal
 from pipeline.studies.rentals.demand.plans import bellman_step, solve_plans
 from pipeline.studies.rentals.model import PlanTerms
 from pipeline.studies.rentals.settings import Sampler
-from pipeline.tables.limits import check_size
 
 MAX_ENTRIES = 150_000_000
 Programme = Callable[[np.ndarray], tuple[np.ndarray, PlanTerms]]

@@ -16,11 +16,11 @@ from scipy.interpolate import BSpline
 
 from pipeline.inference.optimise import Evaluation, from_scores
 from pipeline.numerics.logsum import log_sum
+from pipeline.numerics.size import check_size
 from pipeline.numerics.tensor_splines import BandedSpline, cardinal
 from pipeline.studies.rentals.demand import nodes
 from pipeline.studies.rentals.demand.likelihood import Problem, Values
 from pipeline.studies.rentals.demand.mailing import service_loops
-from pipeline.tables.limits import check_size
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any], str], list[Any]]
 MAX_ENTRIES = 400_000_000

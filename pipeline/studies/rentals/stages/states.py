@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError
+from pipeline.numerics.size import check_size
 from pipeline.studies.rentals.demand.mailing import Loop, count_states, legs, mail_loop
 from pipeline.studies.rentals.demand.panel import dates, day_numbers
 from pipeline.studies.rentals.model import persistence, weekday_of
 from pipeline.studies.rentals.settings import Settings, States
 from pipeline.tables.cleaning import Cleaning
-from pipeline.tables.limits import check_size
 from pipeline.workflow.context import Context
 from pipeline.workflow.raw import write_cleaning
 
