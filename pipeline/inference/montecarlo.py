@@ -13,12 +13,19 @@ Z_95 = 1.959964
 
 @dataclass(frozen=True)
 class Replication:
-    """One sample's estimates beside the truth. An error is NaN where the fit has none."""
+    """One sample's estimates beside the truth. An error is NaN where the fit has none.
+
+    `plans` has a row for each price plan made from the sample, valued at the truth.
+    """
 
     parameter: tuple[str, ...]
     truth: np.ndarray
     estimate: np.ndarray
     std_error: np.ndarray
+    plans: Sequence[Mapping[str, Any]] = ()
+
+    def columns(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "plans"}
 
 
 def compare(fit: Fit, truth: Mapping[str, float]) -> Replication:

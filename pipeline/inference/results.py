@@ -8,6 +8,7 @@ import numpy as np
 UNIDENTIFIED = "not identified by these data"
 WEAK = "weakly identified"
 AT_BOUND = "at a bound, where a standard error does not apply"
+BY_PRIOR = "decided by a weak prior"
 SAME_OPTIMUM = 0.01
 
 
@@ -61,6 +62,7 @@ class Fit:
 
     def warnings(self) -> list[str]:
         kinds = {
+            BY_PRIOR: "The data are thin, so a weak prior decided",
             UNIDENTIFIED: "Not identified by these data",
             WEAK: "Weakly identified",
             AT_BOUND: "At a bound",
@@ -79,6 +81,7 @@ class Fit:
             "residual": self.residual,
             "hessian_eigenvalues": self.eigenvalues,
             "unidentified": self.noted(UNIDENTIFIED),
+            "decided_by_prior": self.noted(BY_PRIOR),
             "weak_directions": self.weak_directions,
             "start_values": self.start_values,
             "start_spread": self.start_spread,
@@ -101,6 +104,7 @@ class Fit:
             ),
             ("Standard errors from", self.errors_from),
             ("Not identified", ", ".join(self.noted(UNIDENTIFIED)) or "none"),
+            ("Decided by a weak prior", ", ".join(self.noted(BY_PRIOR)) or "none"),
             *(
                 (f"Weak direction {number}", ", ".join(names))
                 for number, names in enumerate(self.weak_directions, 1)

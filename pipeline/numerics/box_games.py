@@ -26,8 +26,12 @@ def maximise_in_box(
     lower: np.ndarray,
     upper: np.ndarray,
     tolerance: float = 1e-6,
+    stalled_tolerance: float = 0.0,
 ) -> BoxSolution:
-    """The best local maximum from `starts`. Among equals, the earliest start's."""
+    """The best local maximum from `starts`. Among equals, the earliest start's.
+
+    Where no step gains at all, as on a kink, the residual may be up to `stalled_tolerance`.
+    """
     from scipy.optimize import minimize
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -45,7 +49,7 @@ def maximise_in_box(
     least = min(end.fun for end in ends)
     best = next(end for end in ends if end.fun <= least + tolerance**2 * (1 + abs(least)))
     residual = float(np.abs(np.clip(best.x - best.jac, lower, upper) - best.x).max())
-    if residual > tolerance:
+    if residual > max(tolerance, stalled_tolerance * (best.status != 1)):
         raise ConvergenceError(
             f"The search for the best prices stalled with a gradient of {residual:.2g}. Narrow "
             "the bounds."

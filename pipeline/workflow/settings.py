@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -57,6 +58,37 @@ class Section(BaseModel):
 
 class MonteCarloSettings(Section):
     samples: int = Field(ge=2, le=100_000)
+
+
+def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] > bounds[1]:
+        raise ValueError("the lower bound comes first")
+    return bounds
+
+
+Bounds = Annotated[tuple[float, float], AfterValidator(_ordered)]
+
+
+class PlanSettings(Section):
+    """The `[plan]` section: how far prices may go, and how the plan's band is drawn."""
+
+    reach: float = Field(ge=0, le=10)
+    bounds: Annotated[dict[str, Bounds], BeforeValidator(flatten)]
+    draws: int = Field(ge=2, le=10_000)
+    currency: str = Field(max_length=12)
+
+    @field_validator("bounds")
+    @classmethod
+    def _not_negative(cls, bounds: dict[str, Bounds]) -> dict[str, Bounds]:
+        if any(lowest < 0 for lowest, _ in bounds.values()):
+            raise ValueError("a price cannot be negative")
+        return bounds
+
+
+class PathPlanSettings(PlanSettings):
+    """For a model in which an announced path differs from a lasting price."""
+
+    steps: int = Field(ge=1, le=24)
 
 
 class StudySettings(Section):

@@ -2,22 +2,21 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import Field, field_validator
 
-from pipeline.workflow.settings import MonteCarloSettings, ParameterValues, Section, StudySettings
+from pipeline.workflow.settings import (
+    Bounds,
+    MonteCarloSettings,
+    ParameterValues,
+    Section,
+    StudySettings,
+)
 
 Auto = Literal["auto"]
 GridPoints = Annotated[int, Field(ge=5, le=200)]
 BUILT_IN_SCENARIOS = ("static", "device_only", "joint", "commitment", "myopic", "observed")
 
 
-def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
-    if bounds[0] > bounds[1]:
-        raise ValueError("the lower bound comes first")
-    return bounds
-
-
-Bounds = Annotated[tuple[float, float], AfterValidator(_ordered)]
 Path = Annotated[tuple[float, ...], Field(min_length=1)]
 
 

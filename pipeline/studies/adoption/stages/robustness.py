@@ -68,7 +68,7 @@ def run(context: Context[Settings]) -> None:
     if context.simulated:
         design, seed = context.spec("parameters.toml")["recovery"], context.seed("recovery")
         found = recovery_experiment(design, context.settings.estimate, main.solver, seed)
-        context.write("recovery", vars(found))
+        context.write("recovery", found.columns())
 
 
 def _variants(main: Problem, settings: Robustness) -> dict[str, Problem]:
