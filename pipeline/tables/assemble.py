@@ -1,5 +1,6 @@
 """Joining the converted files of a table into one frame, in an order of its own."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -47,7 +48,19 @@ def assemble(parts: list[Part], spec: TableSpec, yearly: Mapping[str, bool]) -> 
     frame = pd.DataFrame(data, copy=False)
     frame.attrs["absent"] = [n for n in spec.names if not any(n in p.columns for p in parts)]
     frame.attrs["unread"] = list(dict.fromkeys(name for part in parts for name in part.unread))
+    frame.attrs["spellings"] = _spellings(parts)
     return frame
+
+
+def _spellings(parts: list[Part]) -> dict[str, str]:
+    """The commonest way that each category is written."""
+    rows: Counter[str] = Counter()
+    for column in (column for part in parts for column in part.columns.values()):
+        counts = np.bincount(column.codes, minlength=len(column.written)) if column.written else ()
+        for written, count in zip(column.written, counts, strict=True):
+            rows[" ".join((written or "").split())] += count
+    commonest = {fold(text): text for text in sorted(rows, key=lambda text: (rows[text], text))}
+    return {name: text for name, text in commonest.items() if name != text}
 
 
 def _merge(parts: list[Part], column: ColumnSpec) -> Column:

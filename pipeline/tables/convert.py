@@ -1,5 +1,6 @@
 """From one file's text to typed, checked columns."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,16 +28,26 @@ from pipeline.tables.spec import ColumnSpec, TableSpec
 # What R, Python, Excel, Stata, SAS and databases write for an empty cell.
 _MISSING = r"na|n/a|n\.a\.|nan|nat|<na>|null|\\n|#n/a|#null!|\.|-{1,2}|\x{2013}|\x{2014}"
 _MISSING_VALUE = rf"{_MISSING}|none|\.[a-z]"
+# A spreadsheet's error codes, in any language: #REF!, #NAME?, #WERT!, #N/A, and LibreOffice's own.
+_ERROR_CODE = r"(?-i:#[¡¿]?\p{Lu}[\p{Lu}/0]+[!?]|#N/[ABD]|#NV|#GETTING_DATA|Err:5\d\d)"
+_NO_ANSWER = re.compile(
+    r"missing|refus.*|unknown|n/?a|no (answer|response)|do( no|n.?)t know|dk"
+    r"|not (applicable|asked|answered|available|stated)"
+)
 _EXCEL_TEXT = r"""^="(.*)"$|^'(\d+)$"""
 _WORDS = ("id", "text", "category")
 
 
 @dataclass(frozen=True)
 class Column:
-    """Row i holds `values[codes[i]]`, which is null if the cell was empty or at fault."""
+    """Row i holds `values[codes[i]]`, which is null if the cell was empty or at fault.
+
+    `written` holds a category's values in the file's own letter case.
+    """
 
     codes: np.ndarray
     values: pa.Array
+    written: tuple[str | None, ...] = ()
 
 
 def convert(
@@ -64,7 +75,8 @@ def convert(
             faults.append(Fault(empty, "a value is needed", _on_empty(column, cells, empty, spec)))
         for fault in faults:
             _report(fault, raw, name, file, problems)
-        columns[name] = Column(cells.codes, values)
+        free = column.type == "category" and not column.values
+        columns[name] = Column(cells.codes, values, tuple(text.to_pylist()) if free else ())
     return columns
 
 
@@ -76,17 +88,19 @@ def _prepare(
     wrapped = mask(pc.or_(pc.starts_with(text, "="), pc.starts_with(text, "'")))
     unwrapped = pc.replace_substring_regex(text.filter(wrapped), _EXCEL_TEXT, r"\1\2")
     text = codes = replace(text, wrapped, unwrapped)
-    if cells.labels and column.type in _WORDS:
-        text = _labelled(text, cells.labels, column)
-    empty = mask(pc.equal(text, ""))
+    shown = codes
+    if cells.labels:
+        shown = pa.array([cells.labels.get(c, c).strip() for c in codes.to_pylist()], TEXT)
+        text = _labelled(codes, shown, cells.labels, column)
+    empty = mask(pc.equal(text, "")) | matches(text, _ERROR_CODE)
     if column.type != "text":
         empty |= matches(text, _MISSING if column.type in _WORDS else _MISSING_VALUE)
         empty &= ~_among(text, column.values)
-    empty |= _among(text, options.missing) | _among(codes, options.missing)
+    empty |= _among(shown, options.missing) | _among(codes, options.missing)
     mapped = np.zeros(len(text), bool)
     if given := options.values.get(table, {}).get(column.name):
         mapping = dict(zip(_keys(pa.array(given, TEXT)), given.values(), strict=True))
-        pairs = zip(_keys(codes), _keys(text), strict=True)
+        pairs = zip(_keys(codes), _keys(shown), strict=True)
         ours = pa.array([mapping.get(code, mapping.get(label)) for code, label in pairs], TEXT)
         mapped = mask(ours.is_valid())
         text = pc.coalesce(ours, text)
@@ -105,13 +119,28 @@ def _among(text: pa.Array, choices: tuple[str, ...]) -> np.ndarray:
     return mask(pc.is_in(pc.utf8_lower(labels.whole(text)), wanted))
 
 
-def _labelled(text: pa.Array, names: dict[str, str], column: ColumnSpec) -> pa.Array:
-    """Value labels in place of their codes. Ids take them only if each has its own."""
+def _labelled(
+    text: pa.Array, shown: pa.Array, names: dict[str, str], column: ColumnSpec
+) -> pa.Array:
+    """Value labels in place of their codes, where they say what the column is to hold.
+
+    Ids take them if each has its own. Other types take them if every answer has one of that type,
+    as after Stata's `encode`; a code labelled as no answer is empty.
+    """
     codes = text.to_pylist()
     distinct = {names[code].strip() for code in codes if code in names}
-    if column.type == "id" and len(distinct) < sum(map(bool, codes)):
-        return text
-    return pa.array([names.get(code, code).strip() for code in codes], TEXT)
+    if column.type in _WORDS:
+        return text if column.type == "id" and len(distinct) < sum(map(bool, codes)) else shown
+    unanswered = np.array(
+        [not c or bool(_NO_ANSWER.fullmatch(fold(names.get(c, "")))) for c in codes], bool
+    )
+    given = shown.filter(~unanswered)
+    if column.type in ("integer", "number"):
+        fitting = bool(matches(given, r"-?\d+(?:\.\d+)?").all())
+    else:
+        fitting = not _others(column, given, "", InputSettings())[0].null_count
+    whole = all(code in names for code in text.filter(~unanswered).to_pylist())
+    return pc.if_else(unanswered, pa.scalar("", TEXT), shown if fitting and whole else text)
 
 
 def _numbers(

@@ -29,6 +29,8 @@ from pipeline.tables.rows import Layout, OddRows
 DELIMITERS = (",", "\t", ";", "|", " ")
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|$)")
 BLOCK_BYTES = 2**21
+# The standard library refuses a cell above 128 KiB, which a column of notes may well hold.
+csv.field_size_limit(max(csv.field_size_limit(), 2**31 - 1))
 
 Batch = tuple[list[pa.Array], np.ndarray]
 
@@ -194,13 +196,14 @@ def _irregular(
     data: bytes, start: int, end: int, first_line: int, layout: Layout, odd: OddRows
 ) -> tuple[Batch, int]:
     """The records that begin between `start` and `end`, and where the last of them ends."""
-    lines = data[start:end].splitlines(keepends=True)
+    lines, unclosed = data[start:end].splitlines(keepends=True), False
 
     def overflow() -> Iterator[bytes]:
-        nonlocal end
+        nonlocal end, unclosed
         while end < len(data):
             position, end = end, _line_end(data, end)
             yield data[position:end]
+        unclosed = True
 
     text = map(bytes.decode, chain(lines, overflow()))
     reader = csv.reader(text, **_dialect(layout.delimiter, layout.quotes))
@@ -217,6 +220,8 @@ def _irregular(
         if not (row and row[0].strip(SPACES)) and not "".join(row).strip(SPACES):
             continue
         if (len(row) == width and row[-1] and height == 1) or odd.mend(row, line, height):
+            if unclosed and height > 1:
+                raise FileError(f"line {line} has a cell that never ends. {odd.on_quotes}")
             cells += row[:width]
             numbers.append(line)
     arrays = [pa.array(cells[i::width], TEXT) for i in layout.used]

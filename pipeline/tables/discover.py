@@ -23,7 +23,14 @@ FORMATS = {
     ".xpt": "xport",
     ".por": "por",
 }
-_UNREAD = (".zip", ".7z", ".bz2", ".xz", ".zst", ".json", ".jsonl", ".feather", ".rds", ".rdata")
+# Notes, programs, pictures and checksums. A file with any other ending may hold rows.
+_NOT_DATA = re.compile(
+    r"(?i).*\.(md|rst|pdf|docx?|rtf|odt|pptx?|tex|html?|log|smcl|lst|out|ini|toml|ya?ml|cfg|bak|old"
+    r"|orig|py|ipynb|r|rmd|do|dct|sas|sps|spv|sql|sh|bat|jl|m|sas7bcat|sas7bndx|png|jpe?g|gif|svg"
+    r"|crc|md5|sha\d*|lnk)|thumbs\.db|readme.*|licen[cs]e.*"
+    r"|_(success|\w*metadata|started\w*|committed\w*)"
+)
+_DEPTH = 12
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # A part is numbered or dated. "_old", "_v2" and " (1)" mark copies, which would count twice.
 _PART = re.compile(
@@ -57,7 +64,7 @@ def locate(
     }
     taken = {path for hits in mapped.values() for paths in hits.values() for path in paths}
     named: dict[str | None, list[tuple[Path, str]]] = defaultdict(list)
-    for entry in _entries(directory):
+    for entry in entries(directory):
         if entry not in taken and (entry.is_dir() or format_of(entry)):
             owner, rest = _owner(_stem(entry), specs)
             named[owner].append((entry, rest))
@@ -82,6 +89,16 @@ def locate(
 def format_of(path: Path) -> str | None:
     """The kind of file that the name's ending stands for."""
     return FORMATS.get(path.name[len(_stem(path)) :].lower())
+
+
+def could_hold_data(path: Path) -> bool:
+    """False for a file that is known to be something else, such as a note or a program."""
+    return not _NOT_DATA.fullmatch(path.name)
+
+
+def first_stem(path: Path) -> str:
+    """The name without any of its endings, which an archive shares with what it holds."""
+    return path.name.partition(".")[0].lower()
 
 
 def check_mapping(specs: Mapping[str, TableSpec], options: InputSettings) -> None:
@@ -111,7 +128,7 @@ def check_mapping(specs: Mapping[str, TableSpec], options: InputSettings) -> Non
         raise SettingsError("\n".join(faults))
 
 
-def _entries(folder: Path) -> list[Path]:
+def entries(folder: Path) -> list[Path]:
     """A folder's contents without hidden files and the lock files of open spreadsheets."""
     try:
         return sorted(p for p in folder.iterdir() if not p.name.startswith((".", "~$")))
@@ -119,14 +136,15 @@ def _entries(folder: Path) -> list[Path]:
         raise InputError(f"Cannot list the folder {folder}: {error.strerror}.") from None
 
 
-def _tables_in(folder: Path, depth: int = 4) -> list[Path]:
-    paths = []
-    for entry in _entries(folder):
-        if entry.is_dir():
-            paths += _tables_in(entry, depth - 1) if depth else []
-        elif format_of(entry):
-            paths.append(entry)
-    return paths
+def _files_in(folder: Path, depth: int = _DEPTH) -> list[Path]:
+    if not depth:
+        raise InputError(f"{folder} is over {_DEPTH} folders deep. Look for a link in a circle.")
+    inside = entries(folder)
+    return [file for p in inside for file in (_files_in(p, depth - 1) if p.is_dir() else [p])]
+
+
+def _tables_in(folder: Path) -> list[Path]:
+    return list(filter(format_of, _files_in(folder)))
 
 
 def _stem(path: Path) -> str:
@@ -152,9 +170,7 @@ def _glob(directory: Path, pattern: str) -> list[Path]:
             if (folder / part).exists():
                 matches.append(folder / part)
             else:
-                matches += [
-                    p for p in _entries(folder) if fnmatchcase(p.name.lower(), part.lower())
-                ]
+                matches += [p for p in entries(folder) if fnmatchcase(p.name.lower(), part.lower())]
         paths = matches
     return [file for path in paths for file in (_tables_in(path) if path.is_dir() else [path])]
 
@@ -167,12 +183,12 @@ def _mapped(table: str, hits: Mapping[str, list[Path]]) -> list[Path]:
 
 
 def _named(table: str, named: Mapping[str | None, list[tuple[Path, str]]]) -> list[Path]:
-    entries = [(p, rest) for p, rest in named[table] if not p.is_dir() or _tables_in(p)]
-    whole = [path for path, rest in entries if not rest]
-    parts = [path for path, rest in entries if _PART.fullmatch(rest)]
+    held = [(p, rest) for p, rest in named[table] if not p.is_dir() or _tables_in(p)]
+    whole = [path for path, rest in held if not rest]
+    parts = [path for path, rest in held if _PART.fullmatch(rest)]
     if len(whole) > 1 or (whole and parts):
         raise InputError(_twice(table, whole + parts))
-    unsure = [path.name for path, _ in entries if path not in parts]
+    unsure = [path.name for path, _ in held if path not in parts]
     if unsure and not whole:
         raise InputError(
             f"Cannot tell whether the table {table} includes {', '.join(unsure)}. Name the table's "
@@ -195,17 +211,21 @@ def _check_unread_parts(
     table: str, paths: list[Path], directory: Path, tables: Iterable[str]
 ) -> None:
     """One year still in its archive must not be passed over while the others are read."""
-    read = {(path.parent, path.name.partition(".")[0].lower()) for path in paths}
-    for folder in sorted({folder for folder, _ in read}):
-        for entry in _entries(folder):
-            stem = entry.name.partition(".")[0].lower()
-            if entry.suffix.lower() not in _UNREAD or (folder, stem) in read:
+    read = {(path.parent, first_stem(path)) for path in paths}
+    for entry in entries(directory):
+        owner, rest = _owner(first_stem(entry), tables)
+        if owner != table or not (_PART.fullmatch(rest) or (entry.is_dir() and not rest)):
+            continue
+        for file in _files_in(entry) if entry.is_dir() else [entry]:
+            # An archive may lie beside the file or the folder that was unpacked from it.
+            unpacked = file.with_name(file.name.partition(".")[0])
+            if (file.parent, first_stem(file)) in read or unpacked.is_dir():
                 continue
-            owner, rest = _owner(stem, tables)
-            if folder != directory or (owner == table and _PART.fullmatch(rest)):
+            if could_hold_data(file):
                 raise InputError(
-                    f"{entry.name} looks like a part of {table}, in a format that is not read. "
-                    "Unpack it, save it as CSV, or move it away."
+                    f"{file.relative_to(directory)} looks like a part of {table}, in a format "
+                    "that is not read. Unpack it, give it its format's usual ending, save it as "
+                    "CSV, or move it away."
                 )
 
 
@@ -220,7 +240,7 @@ def _check_absence(spec: TableSpec, directory: Path, strangers: list[Path]) -> N
     """An optional table may be absent, but not misspelt or in a format that is not read."""
     unread = [
         path.name
-        for path in _entries(directory)
+        for path in entries(directory)
         if path.is_file() and plain(path.name.partition(".")[0]) == plain(spec.name)
     ]
     stems = {_stem(path): path.name for path in strangers}

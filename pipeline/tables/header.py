@@ -1,7 +1,7 @@
 """Finding the header row, and our columns in it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from pipeline.tables.cells import FileError
 from pipeline.tables.names import nearest, plain, quote
@@ -12,9 +12,16 @@ _MISSPELT = 0.8
 
 
 class Header:
-    """The headers that one table's columns may go by."""
+    """The headers that one table's columns may go by.
 
-    def __init__(self, spec: TableSpec, options: InputSettings) -> None:
+    `given` holds the columns that are in the names of a file's folders, with their one value.
+    """
+
+    def __init__(
+        self, spec: TableSpec, options: InputSettings, given: Mapping[str, str] | None = None
+    ) -> None:
+        self.given = dict(given or {})
+        self.from_folders: dict[str, str] = {}
         self.spec = spec
         self.unread: list[str] = []
         self._mapped = options.columns.get(spec.name, {})
@@ -50,8 +57,10 @@ class Header:
     def positions(self, row: Sequence[str]) -> dict[str, int]:
         """Where each of our columns is. Absent optional columns are left out.
 
-        The other headers become `unread`.
+        The other headers become `unread`, and those of ours that are `given`, `from_folders`.
         """
+        width, own = len(row), set(map(_key, row))
+        row = [*row, *(name for name in self.given if _key(name) not in own)]
         found, faults = {}, []
         setting = f"[input.columns.{self.spec.name}]"
         for name, headers in self._accepted.items():
@@ -79,6 +88,8 @@ class Header:
             else:
                 continue
             faults.append(f"there is no column {' or '.join(headers) or name}. {remedy}")
+        self.from_folders = {name: row[at] for name, at in found.items() if at >= width}
+        found = {name: at for name, at in found.items() if at < width}
         if not found:
             raise FileError(
                 f"no header names any of {', '.join(self.spec.names)}; the file starts with "

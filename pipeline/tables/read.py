@@ -15,17 +15,18 @@ import pyarrow.compute as pc
 from pipeline.errors import InputError
 from pipeline.tables import limits
 from pipeline.tables.assemble import Part, assemble
-from pipeline.tables.cells import FileError, RawTable, mask
+from pipeline.tables.cells import FileError, RawTable, encode, mask
 from pipeline.tables.checks import check_key, check_references
 from pipeline.tables.convert import convert
 from pipeline.tables.delimited import read_delimited
 from pipeline.tables.discover import format_of, locate
 from pipeline.tables.header import Header
 from pipeline.tables.options import InputSettings
+from pipeline.tables.parquet import folder_columns, read_parquet
 from pipeline.tables.problems import Problems
 from pipeline.tables.spec import TableSpec
+from pipeline.tables.statistical import read_statistical
 from pipeline.tables.timeline import settle_periods
-from pipeline.tables.typed import read_parquet, read_statistical
 from pipeline.tables.workbook import read_workbook
 
 PROVENANCE = ("_file", "_line")
@@ -45,8 +46,10 @@ def read_tables(
     """Every table that is in `directory`, typed, checked and in a canonical row order.
 
     Each frame has the specification's columns, then `_file` (categorical) and `_line`.
-    `attrs["absent"]` lists the optional columns that no file had, and `attrs["unread"]` the files'
-    other headers. All the problems of all the files are raised as one InputError.
+    `attrs["absent"]` lists the optional columns that no file had, `attrs["unread"]` the files'
+    other headers, and `attrs["spellings"]` how the files write the categories that are not in
+    lower case there.
+    All the problems of all the files are raised as one InputError.
     """
     problems = Problems()
     files, faults = locate(specs, directory, options)
@@ -88,8 +91,9 @@ def _read_parts(
     rows, before = 0, len(problems)
     for file, path in sources.items():
         try:
-            header = Header(spec, options)
+            header = Header(spec, options, folder_columns(file))
             raw = _without_repeated_headers(_read_file(path, file, header, options, problems))
+            raw = _with_folder_columns(raw, header)
             rows += len(raw.lines)
             limits.check_size(
                 f"The number of rows of {spec.name}", rows, spec.max_rows, limits.SAMPLE
@@ -144,17 +148,28 @@ def _without_repeated_headers(raw: RawTable) -> RawTable:
     return RawTable(columns, raw.headers, raw.lines[~repeated], raw.delimiter)
 
 
+def _with_folder_columns(raw: RawTable, header: Header) -> RawTable:
+    every = np.zeros(len(raw.lines), int)
+    given = {
+        name: encode(pa.array([header.given[theirs]])).take(every)
+        for name, theirs in header.from_folders.items()
+    }
+    headers = raw.headers | header.from_folders
+    return RawTable(raw.columns | given, headers, raw.lines, raw.delimiter)
+
+
 def _check_parts_agree(
     parts: list[Part], sources: dict[str, Path], spec: TableSpec, problems: Problems
 ) -> None:
     """No part is a copy of another, and none lacks a column whose cells may not be empty."""
-    by_length: dict[int, list[str]] = defaultdict(list)
+    alike: dict[tuple[object, ...], list[str]] = defaultdict(list)
     for part in parts:
-        for other in by_length[len(part.lines)]:
+        size = (len(part.lines), *folder_columns(part.file).values())
+        for other in alike[size]:
             if filecmp.cmp(sources[other], sources[part.file], shallow=False):
                 problems.note(f"{part.file} is a copy of {other}. Remove one of them.")
                 break
-        by_length[len(part.lines)].append(part.file)
+        alike[size].append(part.file)
     for column in spec.columns:
         lacking = [
             part.file

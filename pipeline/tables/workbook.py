@@ -3,6 +3,7 @@
 import zipfile
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,9 @@ from pipeline.tables.names import plain, suggest
 from pipeline.tables.options import InputSettings
 
 _EXCEL_DIGITS = 15
+_ODS = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+
+Corner = tuple[int, int]
 
 
 def read_workbook(path: Path, header: Header, options: InputSettings) -> RawTable:
@@ -27,8 +31,8 @@ def read_workbook(path: Path, header: Header, options: InputSettings) -> RawTabl
     limits.check_size(what, size, limits.MAX_WORKBOOK_BYTES, "Save the sheet as CSV.")
     try:
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            rows = _rows(book.get_sheet_by_name(_choose_sheet(book, header, options.sheet)))
-    except CalamineError as error:
+            rows = _rows(book.get_sheet_by_name(_choose_sheet(book, header, options.sheet)), path)
+    except (CalamineError, ElementTree.ParseError) as error:
         raise FileError(f"it cannot be read as a workbook ({error}). Save it again.") from None
     top = _texts(rows[: limits.HEADER_SEARCH_LINES])
     index = header.find(top)
@@ -68,14 +72,39 @@ def _choose_sheet(book: CalamineWorkbook, header: Header, wanted: str) -> str:
     return max(names, key=scores.__getitem__)
 
 
-def _rows(sheet: Any) -> list[list[Any]]:
+def _rows(sheet: Any, path: Path) -> list[list[Any]]:
     """The sheet from its first row, with a value merged down a column repeated in each row."""
     rows = sheet.to_python(skip_empty_area=False)
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or _merged_in_ods(path, sheet.name):
         for row in rows[top + 1 : bottom + 1]:
             if left < len(row):
                 row[left] = rows[top][left]
     return rows
+
+
+def _merged_in_ods(path: Path, sheet: str) -> list[tuple[Corner, Corner]]:
+    """The top and bottom of each run merged down a column, which calamine omits for .ods."""
+    if not zipfile.is_zipfile(path):
+        return []
+    merged, row, name = [], 0, None
+    with zipfile.ZipFile(path) as archive:
+        if "content.xml" not in archive.namelist():
+            return []
+        with archive.open("content.xml") as content:
+            for event, node in ElementTree.iterparse(content, ("start", "end")):
+                if event == "start" and node.tag == f"{_ODS}table":
+                    name, row = node.get(f"{_ODS}name"), 0
+                elif event == "end" and node.tag == f"{_ODS}table-row":
+                    column = 0
+                    for cell in node if name == sheet else ():
+                        width = int(cell.get(f"{_ODS}number-columns-repeated", 1))
+                        if (below := int(cell.get(f"{_ODS}number-rows-spanned", 1)) - 1) > 0:
+                            spanned = range(column, column + min(width, limits.MAX_COLUMNS))
+                            merged += [((row, at), (row + below, at)) for at in spanned]
+                        column += width
+                    row += int(node.get(f"{_ODS}number-rows-repeated", 1))
+                    node.clear()
+    return merged
 
 
 def _texts(rows: list[list[Any]]) -> list[list[str]]:
