@@ -1,9 +1,11 @@
 """Compiling with numba, through a cache that cannot go stale."""
 
 import hashlib
+import pickle
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -11,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from numba import njit
+from numba.core.caching import FunctionCache
 
 PACKAGE = __name__.partition(".")[0]
 
@@ -26,12 +29,30 @@ def cached_njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
         function.__qualname__ += f"_{_fingerprint(function.__module__)[:12]}"
         try:
-            return njit(cache=True, nogil=True, **options)(function)
+            compiled = njit(cache=True, nogil=True, **options)(function)
+            compiled._cache = _MendingCache(function)
+            return compiled
         except RuntimeError:  # neither the package nor the user's cache folder can be written
             _warn_once()
             return njit(nogil=True, **options)(function)
 
     return decorate
+
+
+class _MendingCache(FunctionCache):
+    """numba does not sync its files, so a crash can leave one empty or cut short. Compile anew."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling damaged bytes can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(sig, data)
 
 
 @cache

@@ -1,10 +1,11 @@
 """What a report is made of. Studies describe exhibits with these; the shared layer draws them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 # The unit of money on a vertical axis. The papers' is the dollar; a user's is unknown.
@@ -112,6 +113,46 @@ def in_currency(report: Report, currency: str) -> Report:
         return replace(exhibit, panels=panels)
 
     return replace(report, sections={k: list(map(named, v)) for k, v in report.sections.items()})
+
+
+def reworded(exhibit: Table | Figure, change: Callable[[str], str]) -> Any:
+    """The exhibit with `change` made to all its text but its name and the names of parameters."""
+
+    def cell(value: Any) -> Any:
+        return change(value) if isinstance(value, str) else value
+
+    def cells(values: Any) -> Any:
+        worded = values is not None and np.asarray(values).dtype.kind in "OUT"
+        return np.vectorize(cell, otypes=[object])(np.asarray(values, object)) if worded else values
+
+    def mark(one: Any) -> Any:
+        fields = ("x", "y", "text") if isinstance(one, Heatmap) else ("x",)
+        return replace(one, label=cell(one.label), **{n: cells(getattr(one, n)) for n in fields})
+
+    def panel(one: Panel) -> Panel:
+        titles: Any = {name: change(getattr(one, name)) for name in ("title", "x_label", "y_label")}
+        return replace(one, marks=list(map(mark, one.marks)), **titles)
+
+    exhibit = replace(exhibit, title=change(exhibit.title), note=change(exhibit.note))
+    if isinstance(exhibit, Figure):
+        return replace(exhibit, panels=list(map(panel, exhibit.panels)))
+    frame = exhibit.frame.copy()
+    for at, name in enumerate(frame.columns):
+        if name != "parameter" and not pd.api.types.is_numeric_dtype(frame.iloc[:, at]):
+            frame.isetitem(at, frame.iloc[:, at].astype(object).map(cell))
+    return replace(exhibit, frame=frame.rename(columns=cell))
+
+
+def lettering(figure: Figure) -> str:
+    """Every character of a figure's text, once."""
+    found: set[str] = set()
+
+    def collect(text: str) -> str:
+        found.update(text)
+        return text
+
+    reworded(figure, collect)
+    return "".join(sorted(found))
 
 
 def file_stems(exhibits: Sequence[Table | Figure]) -> list[str]:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.reporting.exhibits import Bars, Figure, Heatmap, Line, Panel, Points
+from pipeline.reporting.exhibits import Bars, Figure, Heatmap, Line, Panel, Points, lettering
+from pipeline.reporting.fonts import fonts_for
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -32,8 +33,9 @@ def render_figure(figure: Figure) -> dict[str, bytes]:
     rows, columns = figure.shape
     size = ((6.0, 8.4, 10.2)[columns - 1], 3.6 * rows)
     files = {}
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    style = STYLE | {"font.family": fonts_for(lettering(figure))[0]}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the report stage says so, once
         canvas = Canvas(figsize=size, layout="constrained")
         for index, panel in enumerate(figure.panels):
             _draw_panel(canvas.add_subplot(rows, columns, index + 1), panel)

@@ -56,8 +56,8 @@ def table_view(table: Table) -> dict[str, Any]:
 
 def to_csv(table: Table) -> str:
     """Full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    frame = table.frame.astype(object).map(_inert).rename(columns=_inert)
-    return str(frame.to_csv(index=False, lineterminator="\n"))
+    rows = [table.frame.columns, *table.frame.astype(object).itertuples(index=False)]
+    return "".join((",".join(map(_csv_cell, row)) or '""') + "\n" for row in rows)
 
 
 def to_latex(table: Table) -> str:
@@ -103,6 +103,10 @@ def _is_number(text: str) -> bool:
         return False
 
 
-def _inert(value: Any) -> Any:
-    formula = isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
-    return f"'{value}" if formula and not _is_number(value) else value
+def _csv_cell(value: Any) -> str:
+    """Spreadsheets split on semicolons and tabs too, and some do so even inside quotes."""
+    if not isinstance(value, str):
+        value = "" if pd.isna(value) else str(value)
+    elif not _is_number(value):
+        value = re.sub(r"^(?=\s*[=+\-@]|[\t\r])|(?<=[;\t\r\n])(?=[=+\-@]|\s+=)", "'", value)
+    return '"' + value.replace('"', '""') + '"' if re.search(r'[",;|\t\r\n]', value) else value

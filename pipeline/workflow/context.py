@@ -37,6 +37,7 @@ class Context(Generic[S]):
         self.used = Dependencies()
         self.summary: list[str] = []
         self.diagnostics: dict[str, Any] = {}
+        self.labels = _labels(run) if stage.name not in ("simulate", "ingest") else {}
         self._folder, self._checkpoints = folder, checkpoints
         self._workers, self._quiet = workers, quiet
         self._batches = 0
@@ -177,6 +178,15 @@ class Context(Generic[S]):
                 f"{self.run.study.name} --force`."
             )
         return path
+
+
+def _labels(run: Run) -> dict[str, str]:
+    """How the user writes each lower-case label. Only messages use this, so it is not recorded."""
+    path = run.folder / "ingest" / "labels.parquet"
+    try:
+        return dict(pd.read_parquet(path).itertuples(index=False))
+    except (OSError, ValueError):
+        return {}
 
 
 class _RecordingSettings:

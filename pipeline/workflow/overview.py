@@ -24,11 +24,12 @@ def write_overview(run: Run) -> None:
     _write_unless_foreign(run.folder / "README.md", readme)
     folders = sorted(record.parent for record in run.folder.parent.glob(f"*/{RECORD}"))
     reports = [read_manifest(folder / "report") for folder in folders]
-    if any(reports):
+    page = run.folder.parent / "index.html"
+    if any(reports) or (page.exists() and GENERATOR.encode() in page.read_bytes()):
         index = render_index(
             [{"study": m.study, **m.diagnostics} for m in reports if m is not None]
         )
-        _write_unless_foreign(run.folder.parent / "index.html", index)
+        _write_unless_foreign(page, index)
 
 
 def _write_unless_foreign(path: Path, content: str) -> None:

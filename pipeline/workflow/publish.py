@@ -7,17 +7,29 @@ from typing import Any
 import pandas as pd
 
 from pipeline.reporting.activity import activity_figure
-from pipeline.reporting.exhibits import Figure, Report, Table, file_stems, in_currency
+from pipeline.reporting.exhibits import (
+    Figure,
+    Report,
+    Table,
+    file_stems,
+    in_currency,
+    lettering,
+    reworded,
+)
 from pipeline.reporting.figures import render_figure
+from pipeline.reporting.fonts import fonts_for
 from pipeline.reporting.page import render_report
 from pipeline.reporting.scorecard import Values, build_scorecard, headline, scorecard_table
 from pipeline.reporting.tables import table_view, to_csv, to_latex
+from pipeline.tables.spelling import Spelling
 from pipeline.workflow.context import Context
 
 
 def publish(context: Context[Any], report: Report, values: Mapping[Any, Values] | None) -> None:
     """Write the report. `values` holds our figures by parameter set; `None` on users' data."""
     study, report = context.run.study, _with_data_check(context, report)
+    context.has("ingest", "labels")  # so that a new spelling makes the report stale
+    spell = Spelling(context.labels)
     overview: dict[str, Any] = {
         "title": study.title,
         "paper": study.paper,
@@ -25,7 +37,7 @@ def publish(context: Context[Any], report: Report, values: Mapping[Any, Values] 
         "simulated": context.simulated,
         "profile": context.profile,
         "params": context.params,
-        "findings": report.findings,
+        "findings": list(map(spell, report.findings)),
     }
     sections = dict((in_currency(report, "Dollars") if context.simulated else report).sections)
     if values is not None:
@@ -42,23 +54,38 @@ def publish(context: Context[Any], report: Report, values: Mapping[Any, Values] 
     stems = dict(zip(exhibits, file_stems(exhibits), strict=True))
     figures = [exhibit for exhibit in exhibits if isinstance(exhibit, Figure)]
     views: dict[Table | Figure, dict[str, Any]] = {}
+    drawn = [reworded(figure, spell) for figure in figures]
+    if boxes := fonts_for("".join(map(lettering, drawn)))[1]:
+        context.say(f"No installed font has {boxes[:20]}, so the figures show boxes. Install one.")
     for figure, files in zip(
-        figures, context.map(render_figure, figures, "figures", resume=False), strict=True
+        figures, context.map(render_figure, drawn, "figures", resume=False), strict=True
     ):
         views[figure] = {"png": files["png"], "columns": figure.shape[1]}
         for extension, content in files.items():
             context.write_file(f"figures/{stems[figure]}.{extension}", content)
     for table in (exhibit for exhibit in exhibits if isinstance(exhibit, Table)):
-        views[table] = table_view(table)
+        shown = reworded(table, spell)  # the CSV file is for programs, and keeps the lower case
+        views[table] = table_view(shown)
         context.write_file(f"tables/{stems[table]}.csv", to_csv(table))
-        context.write_file(f"tables/{stems[table]}.tex", to_latex(table))
+        context.write_file(f"tables/{stems[table]}.tex", to_latex(shown))
 
     page = {
-        heading: [{**vars(e), "stem": stems[e], **views[e]} for e in section]
+        heading: [
+            {
+                **vars(e),
+                "title": spell(e.title),
+                "note": spell(e.note),
+                "stem": stems[e],
+                **views[e],
+            }
+            for e in section
+        ]
         for heading, section in sections.items()
         if section
     }
-    context.write_file("index.html", render_report(overview, report.notices, page))
+    context.write_file(
+        "index.html", render_report(overview, list(map(spell, report.notices)), page)
+    )
     listing = [
         (e.name, e.title, f"figures/{stem}.pdf" if isinstance(e, Figure) else f"tables/{stem}.csv")
         for e, stem in stems.items()

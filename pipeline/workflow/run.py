@@ -121,6 +121,11 @@ def resolve(study: Study, options: Options, *, inherit: bool) -> Run:
     )
 
 
+def stored_choices(folder: Path) -> Tree:
+    """The record of the run in a study's folder; empty if there is none that can be read."""
+    return _stored(folder / RECORD, strict=False)
+
+
 def _stored(path: Path, *, strict: bool) -> Tree:
     if not path.exists():
         return {}

@@ -11,12 +11,14 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pipeline.errors import OutputError, SettingsError
+from pipeline.errors import DynpriceError, OutputError, SettingsError
+from pipeline.tables.spelling import Spelling
 from pipeline.workflow import store
 from pipeline.workflow.hashing import hash_code, hash_folder
 from pipeline.workflow.manifest import Manifest, describe_machine, package_versions, read_manifest
 from pipeline.workflow.overview import write_overview
 from pipeline.workflow.run import Options, Run, resolve
+from pipeline.workflow.source import set_run_aside, source_changed
 from pipeline.workflow.staleness import stage_status
 from pipeline.workflow.study import Stage, Study
 from pipeline.workflow.workers import Workers
@@ -53,10 +55,13 @@ def run_study(study: Study, options: Options, target: str | None = None) -> list
         if not options.quiet:
             source = "simulated data" if run.data is None else f"data from {run.data}"
             print(f"{study.name}: {source}, profile {run.profile}, seed {run.seed}", flush=True)
+        displaced = source_changed(run)
         for stage in stages:
             status = stage_status(run, stage)
             forced = options.force and target in (None, stage.name)
-            if status.state == "fresh" and not forced:
+            if displaced and stage is stages[0]:
+                outcome = _execute(run, stage, workers, options, "the data source changed", True)
+            elif status.state == "fresh" and not forced:
                 outcome = _fresh(run, stage)
             else:
                 reason = "--force" if forced else status.reason
@@ -99,7 +104,10 @@ def _fresh(run: Run, stage: Stage) -> Outcome:
     return Outcome(run.study.name, stage.name, run.folder / stage.name, False, summary=summary)
 
 
-def _execute(run: Run, stage: Stage, workers: Workers, options: Options, reason: str) -> Outcome:
+def _execute(
+    run: Run, stage: Stage, workers: Workers, options: Options, reason: str, displaces: bool = False
+) -> Outcome:
+    """Run one stage. If it `displaces` another source's run, that goes once the stage succeeds."""
     from threadpoolctl import threadpool_limits
 
     from pipeline.workflow.context import Context
@@ -114,8 +122,16 @@ def _execute(run: Run, stage: Stage, workers: Workers, options: Options, reason:
         context: Context = Context(run, stage, draft, checkpoints, workers, options.quiet)
         context.used.code = hash_code(module)
         function = importlib.import_module(module).run
-        with threadpool_limits(1):
-            function(context)
+        try:
+            with threadpool_limits(1):
+                function(context)
+        except DynpriceError as error:
+            error.args = (Spelling(context.labels)(str(error)),)
+            raise
+        spell = Spelling(context.labels)
+        context.summary = list(map(spell, context.summary))
+        if "warnings" in context.diagnostics:
+            context.diagnostics["warnings"] = list(map(spell, context.diagnostics["warnings"]))
         seconds = round(time.perf_counter() - started, 2)
         Manifest(
             **dataclasses.asdict(context.used),
@@ -131,6 +147,9 @@ def _execute(run: Run, stage: Stage, workers: Workers, options: Options, reason:
             summary=context.summary,
             diagnostics=context.diagnostics,
         ).write(draft)
+        if displaces:
+            kept = set_run_aside(run)
+            _warn(f"{run.folder} held a run on other data. It is kept whole in {kept}")
     shutil.rmtree(checkpoints, ignore_errors=True)
     return Outcome(
         run.study.name, stage.name, target, True, reason, seconds, tuple(context.summary)

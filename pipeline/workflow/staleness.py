@@ -49,7 +49,7 @@ def stage_status(run: Run, stage: Stage) -> Status:
     if manifest is None:
         unreadable = ("the folder has no readable manifest",) if folder.exists() else ()
         return Status(stage.name, "missing", unreadable)
-    reasons = _changed_choices(run, manifest) + _changed_raw_files(run, manifest)
+    reasons = _changed_choices(run, manifest) + changed_raw_files(run, manifest)
     for label, root, hashes in (
         ("input", run.folder, manifest.inputs),
         ("data spec", run.study.specs, manifest.specs),
@@ -85,7 +85,8 @@ def _changed_choices(run: Run, manifest: Manifest) -> list[str]:
     return reasons
 
 
-def _changed_raw_files(run: Run, manifest: Manifest) -> list[str]:
+def changed_raw_files(run: Run, manifest: Manifest) -> list[str]:
+    """How the raw files that `run` would read differ from those that the stage read."""
     current: Hashes = {}
     for tables in sorted({key.partition(":")[0] for key in manifest.raw}):
         try:

@@ -15,6 +15,7 @@ from pipeline.workflow.manifest import MANIFEST, read_manifest
 
 WORK = ".dynprice"
 SET_ASIDE = "set-aside"
+LEAVING = "leaving"
 
 
 @contextmanager
@@ -31,7 +32,11 @@ def locked(folder: Path, tell: Callable[[str], None]) -> Iterator[None]:
         for old in (folder / WORK).glob("old-*"):
             _retire(old, folder / old.name.removeprefix("old-"), tell)
         for draft in (folder / WORK).glob("new-*"):
-            shutil.rmtree(draft)
+            draft.unlink() if draft.is_symlink() else shutil.rmtree(draft)
+        for entry in (folder / WORK / LEAVING).glob("*/*"):
+            if not os.path.lexists(folder / entry.name):
+                entry.rename(folder / entry.name)
+        shutil.rmtree(folder / WORK / LEAVING, ignore_errors=True)
         yield
     finally:
         lock.release()
@@ -47,12 +52,12 @@ def replacing(target: Path, tell: Callable[[str], None]) -> Iterator[Path]:
     try:
         yield draft
         _check_ours(target)
-        if target.exists():
+        if os.path.lexists(target):
             target.rename(old)
         draft.rename(target)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-        if old.exists():
+        if os.path.lexists(old):
             _retire(old, target, tell)
 
 
@@ -77,8 +82,13 @@ def _check_ours(target: Path) -> None:
 
 def _retire(old: Path, target: Path, tell: Callable[[str], None]) -> None:
     """Put a displaced folder back if nothing took its place; otherwise delete what we wrote."""
-    if not target.exists():
+    if not os.path.lexists(target):
         old.rename(target)
+        return
+    if old.is_symlink():
+        linked = (target.parent / old.readlink()).resolve()
+        old.unlink()
+        tell(f"{target} was a link. It now holds the new files, and {linked} is left as it was.")
         return
     manifest = read_manifest(old)
     ours = manifest.outputs if manifest else {}

@@ -1,5 +1,10 @@
 """Independent tasks on this machine's cores or on a Dask cluster, with the same results."""
 
+import logging
+import os
+import threading
+import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -9,13 +14,14 @@ from pipeline.workflow.hashing import hash_package
 
 CONNECT_SECONDS = 3
 WORKER_SECONDS = 60
+WATCH_SECONDS = 0.5
 
 
 class Workers:
     """Runs tasks in any order. Each task carries all it needs, its seed included."""
 
     def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
-        self.jobs = jobs
+        self.jobs, self._scheduler = jobs, scheduler
         self._client = _connect(scheduler) if scheduler else None
 
     def close(self) -> None:
@@ -35,12 +41,17 @@ class Workers:
         elif jobs == 1 or len(tasks) <= 1:
             yield from ((key, function(task)) for key, task in tasks.items())
         else:
+            # loky replaces a worker that has grown by 300 MB since its first task, and warns of a
+            # leak. Compiled code and larger tasks do that here, and no task is lost by it.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
+            watch = {} if threads else {"initializer": _end_with, "initargs": (os.getpid(),)}
             parallel = joblib.Parallel(
                 n_jobs=jobs,
                 backend="threading" if threads else "loky",
                 return_as="generator_unordered",
                 batch_size=1,
                 max_nbytes=None,
+                **watch,
             )
             call = joblib.delayed(_call if threads else _call_on_one_thread)
             try:
@@ -58,11 +69,11 @@ class Workers:
 
         client: Any = self._client
         code = hash_package()
-        waiting = {
-            client.submit(_call_remotely, code, function, key, task, pure=False)
-            for key, task in tasks.items()
-        }
         try:
+            waiting = {
+                client.submit(_call_remotely, code, function, key, task, pure=False)
+                for key, task in tasks.items()
+            }
             while waiting:
                 with client.as_current(), suppress(TimeoutError):
                     distributed.wait(
@@ -73,10 +84,38 @@ class Workers:
                 yield from (future.result() for future in done)
                 if not done:  # Dask would wait for ever on a cluster that has lost every worker
                     client.wait_for_workers(1, timeout=WORKER_SECONDS)
-        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
-            raise ClusterError(
-                f"The cluster lost a task ({error}). Run again; finished tasks are kept."
-            ) from None
+        except Exception as error:
+            if client.status != "running":  # Dask raises several kinds, by where it was at the time
+                raise ClusterError(
+                    f"The Dask scheduler at {self._scheduler} was lost. Start it and run again; "
+                    "finished tasks are kept."
+                ) from None
+            if isinstance(error, distributed.KilledWorker | distributed.CancelledError | OSError):
+                raise ClusterError(
+                    f"The cluster lost a task ({error}). Run again; finished tasks are kept."
+                ) from None
+            raise
+
+
+def _end_with(parent: int) -> None:
+    """Make this worker exit once its parent has gone, which a killed parent cannot tell it."""
+
+    def watch() -> None:
+        while os.getppid() == started_by and _alive(parent):
+            time.sleep(WATCH_SECONDS)
+        os._exit(1)
+
+    started_by = os.getppid()
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _alive(process: int) -> bool:
+    try:
+        if os.name == "posix":  # elsewhere this call would end the process
+            os.kill(process, 0)
+    except OSError:
+        return False
+    return True
 
 
 def _call(function: Callable[[Any], Any], key: int, task: Any) -> tuple[int, Any]:
@@ -106,6 +145,9 @@ def _connect(address: str) -> Any:
         raise ClusterError(
             '--scheduler needs Dask: run `pip install ".[cluster]"` in the dynprice checkout.'
         ) from None
+    # Dask logs a traceback for each failed reconnection, where we have one line to say.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -51,6 +51,14 @@ def test_a_read_only_install_caches_until_an_upgrade_changes_what_is_called(inst
     assert call(installed, tmp_path) == (6, 0, "")
 
 
+def test_a_cache_emptied_by_a_crash_is_rebuilt(installed, tmp_path):
+    call(installed, tmp_path)
+    for file in (*tmp_path.rglob("outer*.nbi"), *tmp_path.rglob("inner*.nbc")):
+        file.write_bytes(b"")
+    assert call(installed, tmp_path) == (1, 0, "")
+    assert call(installed, tmp_path) == (1, 1, "")
+
+
 def test_with_nowhere_to_cache_it_runs_and_names_the_remedy(installed):
     value, cached, warning = call(installed, installed / "__pycache__")
     assert (value, cached, warning.count("NUMBA_CACHE_DIR")) == (1, 0, 1)

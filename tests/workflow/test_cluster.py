@@ -87,6 +87,37 @@ def test_losing_every_worker_is_an_error_and_not_a_hang(cluster, monkeypatch):
                 worker.kill()
 
 
+def test_a_lost_scheduler_gets_one_line(tmp_path):
+    code = f"""
+import json, subprocess, sys, time
+from pathlib import Path
+from pipeline.workflow.workers import ClusterError, Workers
+file = Path({str(tmp_path / "scheduler.json")!r})
+def start(role, *flags):
+    command = [sys.executable, "-m", f"distributed.cli.dask_{{role}}", "--scheduler-file", file]
+    command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    return subprocess.Popen([*command, *flags], stderr=subprocess.DEVNULL)
+started = [start("scheduler", "--port", "0"), start("worker", "--nthreads", "1", "--no-nanny")]
+try:
+    while not (file.exists() and file.read_text().endswith("}}")):
+        time.sleep(0.1)
+    pool = Workers(scheduler=json.loads(file.read_text())["address"])
+    for _ in range(2):
+        try:
+            for _ in pool.run(time.sleep, dict.fromkeys(range(99), 0.2)):
+                started[0].kill()
+        except ClusterError as error:
+            print(error)
+    pool.close()
+finally:
+    for process in started:
+        process.kill()
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
+    assert ["was lost" in line for line in done.stdout.splitlines()] == [True, True]
+    assert done.stderr == ""
+
+
 def test_an_unreachable_scheduler_is_a_clear_error():
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))  # ours, and not listening

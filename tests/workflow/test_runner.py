@@ -40,7 +40,9 @@ def status(out, **options):
 
 
 def spawn(out, options="", prelude="", **environment):
+    # A job in the background inherits an ignored SIGINT, and Python then leaves it so.
     code = prelude + (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
         "from pipeline.workflow.runner import *; from tests.workflow.toy import STUDY;"
         f"run_study(STUDY, Options(out={str(out)!r}, jobs=1, {options}))"
     )
