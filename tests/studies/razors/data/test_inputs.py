@@ -96,7 +96,7 @@ def test_bad_input_is_named(tmp_path, table, old, new, message):
 
 
 def test_an_unknown_razor_system_is_refused(tmp_path):
-    with pytest.raises(SettingsError, match="Did you mean 'edge'"):
+    with pytest.raises(SettingsError, match="Did you mean 'Edge'"):
         run(tmp_path, FILES, ingest={"razor_system": "egde"})
 
 
