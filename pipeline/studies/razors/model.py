@@ -109,26 +109,44 @@ class Starts:
     owner: np.ndarray
     spares: np.ndarray
     wait: np.ndarray
+    weight: np.ndarray | None = None  # a sampling weight, with a mean of 1
 
     def take(self, rows: np.ndarray) -> "Starts":
-        return Starts(self.system[rows], self.owner[rows], self.spares[rows], self.wait[rows])
+        weight = None if self.weight is None else self.weight[rows]
+        return Starts(
+            self.system[rows], self.owner[rows], self.spares[rows], self.wait[rows], weight
+        )
 
 
 @dataclass(frozen=True)
 class Panel:
-    """`place` and `slot` by household and week, and the `prices[week, place, slot]` they met."""
+    """`place` and `slot` by household and week, and the `prices[week, place, slot]` they met.
+
+    `in_panel` is false before a household joins, after it leaves, and in a week without records.
+    Such a week is not a week at home: it is passed over, and the household's state waits.
+    """
 
     place: np.ndarray
     slot: np.ndarray
     starts: Starts
     prices: np.ndarray
+    in_panel: np.ndarray | None = None
+
+    @cached_property
+    def present(self) -> np.ndarray:
+        return np.ones(self.place.shape, bool) if self.in_panel is None else self.in_panel.copy()
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.ones(len(self.place)) if self.starts.weight is None else self.starts.weight
 
     @property
     def buyers(self) -> np.ndarray:
         return np.asarray((self.slot > 0).any(axis=1))
 
     def take(self, rows: np.ndarray) -> "Panel":
-        return Panel(self.place[rows], self.slot[rows], self.starts.take(rows), self.prices)
+        starts = self.starts.take(rows)
+        return Panel(self.place[rows], self.slot[rows], starts, self.prices, self.present[rows])
 
 
 def household(market: Market, draw: np.ndarray, max_price: float) -> Household:

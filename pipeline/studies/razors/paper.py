@@ -43,7 +43,8 @@ class World:
                 place[count, week] = last = int(ladder[last].searchsorted(uniform))
             state, shocks = solution.states(starts.take(np.array([count]))), rng.random((1, weeks))
             factors = solution.factors(prices)
-            draw_choices(*solution.tables, factors, state, place[row], shocks, slot[row])
+            always = np.ones(shocks.shape, bool)
+            draw_choices(*solution.tables, factors, state, always, place[row], shocks, slot[row])
             buyers, count = buyers + bool(slot[row].any()), count + 1
         return Panel(place, slot, starts, prices).take(np.arange(count))
 

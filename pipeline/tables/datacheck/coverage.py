@@ -79,22 +79,33 @@ def gaps(table: str, stretches: list[tuple[pd.Timestamp, pd.Timestamp]]) -> Conc
 
 
 def volume(
-    table: str, counts: pd.Series, exposure: pd.Series | None = None, noun: str = "rows"
+    table: str,
+    counts: pd.Series,
+    exposure: pd.Series | None = None,
+    noun: str = "rows",
+    *,
+    durable: bool = False,
 ) -> Volume:
-    """Judge `counts`, which has every period in order. `exposure` is the sample's size in each."""
+    """Judge `counts`, which has every period in order. `exposure` is the sample's size in each.
+
+    A `durable` sells next to nothing at first, and in bursts after that. So its periods count from
+    when a twentieth of its sales are made, and are empty only without any.
+    """
     seen = counts.to_numpy(float)
     size = np.ones(len(seen)) if exposure is None else exposure.to_numpy(float)
+    if durable:
+        size = size * (seen.cumsum() > 0.05 * seen.sum())
     rate = np.divide(seen, size, out=np.zeros(len(seen)), where=size > 0)
     empty = np.zeros(len(seen), bool)
     while True:  # A period found empty is no neighbour, which may show up the one beside it.
-        expected = size * _neighbours(rate, (seen > 0) & ~empty, 6, 0.75)
-        low = empty | ((seen <= EMPTY_SHARE * expected) & (size > 0))
+        expected = size * _neighbours(rate, (rate > 0) & ~empty, 6, 0.75)
+        low = empty | ((seen <= (0 if durable else EMPTY_SHARE) * expected) & (size > 0))
         run = np.cumsum(~low)
         found = empty | (low & (np.bincount(run, expected * low)[run] >= EXPECTED_ROWS))
         if (found == empty).all():
             break
         empty = found
-    usual = size * _neighbours(rate, (seen > 0) & ~empty, 3, 0.5)
+    usual = size * _neighbours(rate, (rate > 0) & ~empty, 3, 0.5)
     thin = ~empty & (seen < THIN_SHARE * usual) & (usual - seen > 5 * np.sqrt(usual))
 
     def concern(check: str, marked: np.ndarray, few: str) -> Concern | None:

@@ -77,8 +77,8 @@ def ignored_weights(table: str, frame: pd.DataFrame) -> Concern | None:
 
 def with_weights(table: str, frame: pd.DataFrame, review: Review) -> pd.DataFrame:
     """The rows of positive `weight`, scaled to a mean of 1. With no weights given, all are 1."""
-    given = frame["weight"]
-    if given.isna().all():
+    given = frame.get("weight")
+    if given is None or given.isna().all():
         return frame.assign(weight=1.0)
     if not (given > 0).any():
         raise InputError(f"{table}: every weight is zero. Correct the column, or remove it.")

@@ -28,7 +28,7 @@ def settle_refunds(
     `total` shrinks in step. With "drop" the purchases stand, and "error" refuses a refund.
     """
     signed = [name for name in (quantity, price, total) if name]
-    back = (frame[signed] < 0).any(axis=1).to_numpy()
+    back = (frame[signed] < 0).any(axis=1).to_numpy(bool)
     if not back.any():
         return frame
     if rule == "error":
@@ -42,7 +42,9 @@ def settle_refunds(
     if rule == "drop":
         return cleaning.drop(table, frame, back, "a refund")
 
-    bought = np.abs(frame[quantity].to_numpy(float)) if quantity else np.ones(len(frame))
+    bought = (
+        np.abs(frame[quantity].to_numpy(float, na_value=0)) if quantity else np.ones(len(frame))
+    )
     left = _net(frame, back, bought, same, date)
     cut = ~back & (left > 0) & (left < bought)
     cleaning.count(table, "partly refunded", cut.sum(), "reduced")

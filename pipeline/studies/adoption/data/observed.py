@@ -80,11 +80,13 @@ def read_observed(context: Context[Settings]) -> Observed:
         .reindex(households["household_id"])
     )
     history = np.searchsorted(levels.numbers, context.read("states", "panel")["to_level"])
+    weight = households["weight"].to_numpy()
     sample = Sample(
         history.reshape(len(households), -1),
         households["high_technology"].to_numpy(),
         demographics.to_numpy(float),
-        np.ones(len(households)),
+        weight,
+        weight**2 if np.ptp(weight) else None,
     )
     start = int(periods.ordinal(market["period"]).min())
     return Observed(environment, sample, tuple(demographics.columns), frequency, start)

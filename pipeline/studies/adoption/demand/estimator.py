@@ -112,7 +112,15 @@ class Problem:
             if isinstance(finished, Climb):
                 done.append((end.value, finished))
                 top = max(top, finished.value)
-        return finish_fit(objective, self.space, climbs, self.sample.households, hessian=hessian)
+        sandwich = None if self.sample.squares is None else objective.score_covariance
+        return finish_fit(
+            objective,
+            self.space,
+            climbs,
+            self.sample.households,
+            hessian=hessian,
+            score_covariance=sandwich,
+        )
 
     def fit(self, starts: list[np.ndarray], *, hessian: bool = True) -> Fit:
         return self.finish([self.search(start) for start in starts], hessian=hessian)

@@ -40,6 +40,14 @@ class Likelihood:
         self._price_terms = terms[:, None, :] * environment.levels.owned
 
     def __call__(self, theta: np.ndarray) -> Evaluation:
+        return from_scores(*self._by_row(theta), self.sample.count)
+
+    def score_covariance(self, theta: np.ndarray) -> np.ndarray:
+        """The variance of the summed score, in which a weight counts twice over."""
+        counts = self.sample.count if self.sample.squares is None else self.sample.squares
+        return from_scores(*self._by_row(theta), counts).information
+
+    def _by_row(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         specification, rows = self.specification, len(self.sample.count)
         by_segment = self._histories(theta, slopes=True)
         log_prior = specification.log_prior(theta, self.sample.demographics).T
@@ -54,7 +62,7 @@ class Likelihood:
         surprise = (posterior - np.exp(log_prior.T))[:, :-1]
         membership = surprise[:, :, None] * self._covariates[:, None]
         scores = np.hstack([weighted.reshape(rows, -1) @ design, membership.reshape(rows, -1)])
-        return from_scores(log_likelihood, scores, self.sample.count)
+        return log_likelihood, scores
 
     def log_joint(self, theta: np.ndarray) -> np.ndarray:
         """ln (pi * phi)[household, segment]: the posterior, up to each household's likelihood."""

@@ -16,12 +16,14 @@ class Sample:
     """`history[row, period]` is the position of the level after that period's purchases.
 
     `high` is 1 for a high technology preference, and `count` the households that a row stands for.
+    In a weighted sample, `count` sums their weights and `squares` the squares of those.
     """
 
     history: np.ndarray
     high: np.ndarray
     demographics: np.ndarray
     count: np.ndarray
+    squares: np.ndarray | None = None
 
     @property
     def before(self) -> np.ndarray:
@@ -33,13 +35,14 @@ class Sample:
         return round(float(self.count.sum()))
 
     def take(self, rows: np.ndarray) -> "Sample":
-        return Sample(*(values[rows] for values in vars(self).values()))
+        return replace(self, **{k: v[rows] for k, v in vars(self).items() if v is not None})
 
     def collapsed(self) -> "Sample":
         """One row for all households that the likelihood cannot tell apart."""
         keys = np.column_stack([self.history, self.high, self.demographics])
         _, first, cell = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        return replace(self.take(first), count=np.bincount(cell, self.count))
+        squares = None if self.squares is None else np.bincount(cell, self.squares)
+        return replace(self.take(first), count=np.bincount(cell, self.count), squares=squares)
 
     def moves(self, levels: Levels) -> np.ndarray:
         """Households making each move [period, from, to]."""

@@ -8,18 +8,23 @@ from pipeline.studies.adoption.demand.categories import applicable_rules, chosen
 from pipeline.studies.adoption.settings import Model, Settings
 from pipeline.tables import periods
 from pipeline.tables.cleaning import Cleaning
+from pipeline.tables.datacheck.activity import price_jumps
+from pipeline.tables.datacheck.coverage import volume
+from pipeline.tables.datacheck.panel import with_weights
+from pipeline.tables.datacheck.review import Review
 from pipeline.tables.limits import SAMPLE, check_size
 from pipeline.tables.names import fold, suggest
 from pipeline.tables.problems import Problems
 from pipeline.tables.read import without_provenance
 from pipeline.workflow.context import Context
-from pipeline.workflow.raw import read_raw, write_cleaning
+from pipeline.workflow.raw import read_raw, start_review, write_review
 
 MAX_PERIODS, MAX_VARIABLES, MAX_PANEL_ROWS = 400, 30, 30_000_000
 
 
 def run(context: Context[Settings]) -> None:
-    model, raw, cleaning = context.settings.model, read_raw(context), Cleaning()
+    model, review = context.settings.model, start_review(context)
+    raw, cleaning = read_raw(context, review=review), review.cleaning
     names = _categories(model, raw["market"], raw["ownership"])
     rules = applicable_rules(model, names)
     market, answers = (
@@ -28,6 +33,7 @@ def run(context: Context[Settings]) -> None:
     )
     _check_prices(market, answers, names)
     households, demographics = _complete(raw["households"], raw.get("demographics"), cleaning)
+    households = with_weights("households", households, review)
     households, answers = _consistent(households, answers, cleaning)
     households, answers = _in_time(households, answers, market, rules, cleaning)
 
@@ -64,7 +70,6 @@ def run(context: Context[Settings]) -> None:
     context.write("market", without_provenance(market))
     context.write("categories", {"category": names})
     context.write("prerequisites", pd.DataFrame(list(rules), columns=["category", "needs"]))
-    write_cleaning(context, cleaning)
     context.say(
         f"{len(households):,} of {len(raw['households']):,} households kept. Owners: "
         + ", ".join(f"{owners[name]:,} {name}" for name in names)
@@ -75,6 +80,20 @@ def run(context: Context[Settings]) -> None:
             if fold(name) not in names
         ),
     )
+    write_review(context, review, _sales(market, adoptions, review))
+
+
+def _sales(market: pd.DataFrame, adoptions: pd.DataFrame, review: Review) -> pd.DataFrame:
+    """First purchases and prices by period, checked for periods without any and for jumps."""
+    bought = adoptions.groupby(["first_period", "category"]).size()
+    keys = pd.MultiIndex.from_frame(market[["period", "category"]])
+    sales = market.assign(units=bought.reindex(keys, fill_value=0).to_numpy())
+    sales = sales.rename(columns={"category": "product"})
+    for name, own in sales.groupby("product"):
+        counts, noun = own.set_index("period")["units"], f"first purchases of {name}"
+        review.warn(volume("ownership", counts, noun=noun, durable=True).on_empty)
+    review.warn(price_jumps("market", sales))
+    return sales
 
 
 def _categories(model: Model, market: pd.DataFrame, answers: pd.DataFrame) -> tuple[str, ...]:

@@ -40,8 +40,9 @@ def run(context: Context[Settings]) -> None:
     ids = households["household_id"]
     history = _history(levels, ids, context.read("ingest", "adoptions"), labels)
     high = median_split(households["technology_preference"])
-    sample = Sample(history, high, np.empty((len(ids), 0)), np.ones(len(ids)))
-    context.write("households", {"household_id": ids, "high_technology": high})
+    weight = (households["weight"] / households["weight"].mean()).to_numpy()
+    sample = Sample(history, high, np.empty((len(ids), 0)), weight)
+    context.write("households", {"household_id": ids, "high_technology": high, "weight": weight})
     context.write("demographics", context.read("ingest", "demographics"))
     context.write(
         "panel",

@@ -7,12 +7,14 @@ from pipeline.errors import InputError
 from pipeline.studies.consoles.data.repairs import repair_runs
 from pipeline.studies.consoles.settings import Settings
 from pipeline.tables import periods
-from pipeline.tables.cleaning import Cleaning
+from pipeline.tables.datacheck.activity import activity, price_jumps
+from pipeline.tables.datacheck.coverage import volume
+from pipeline.tables.datacheck.review import Review
 from pipeline.tables.limits import SAMPLE, check_size
 from pipeline.tables.problems import Problems
 from pipeline.tables.read import without_provenance
 from pipeline.workflow.context import Context
-from pipeline.workflow.raw import read_raw, write_cleaning
+from pipeline.workflow.raw import read_raw, start_review, write_review
 
 # Beliefs have twelve monthly intercepts and a slope for each console, hence the least history.
 MIN_MONTHS, MIN_GAME_ROWS = 24, 50
@@ -20,7 +22,8 @@ MAX_MONTHS, MAX_GAME_ROWS, MAX_TITLES = 240, 2_000_000, 100_000
 
 
 def run(context: Context[Settings]) -> None:
-    raw, cleaning = read_raw(context), Cleaning()
+    review = start_review(context)
+    raw, cleaning = read_raw(context, review=review), review.cleaning
     _check_months(raw)
     hardware, titles = (
         raw["hardware"].assign(t=periods.ordinal(raw["hardware"]["month"])),
@@ -31,6 +34,7 @@ def run(context: Context[Settings]) -> None:
     hardware["installed"] = hardware.groupby("console")["units"].cumsum()
     _check_consoles(hardware, raw["market"], raw.get("ownership"))
     _check_games(software, hardware, titles)
+    sales = _sales(hardware, software, review)
     software = repair_runs(software, hardware, context.settings.ingest, cleaning)
     check_size("The number of title-months", len(software), MAX_GAME_ROWS, SAMPLE)
     later = software[software.groupby(["title", "console"]).cumcount() >= 2]
@@ -52,11 +56,28 @@ def run(context: Context[Settings]) -> None:
     context.write("market", without_provenance(market))
     if "ownership" in raw:
         context.write("ownership", without_provenance(raw["ownership"]))
-    write_cleaning(context, cleaning)
     context.say(
         f"{len(counts)} consoles over {len(market)} months; {len(titles):,} titles in "
         f"{len(software):,} title-months."
     )
+    write_review(context, review, sales)
+
+
+def _sales(hardware: pd.DataFrame, software: pd.DataFrame, review: Review) -> pd.DataFrame:
+    """Units and prices by month as given, checked for months that lack games and for jumps."""
+    months, games = sorted(hardware["month"].unique()), software[software["units"] > 0]
+    for console, own in hardware.groupby("console"):
+        rows = games.loc[games["console"] == console, "month"].value_counts()
+        found = volume(
+            "software", rows.reindex(own["month"], fill_value=0), noun=f"{console} games"
+        )
+        review.warn(found.on_empty or found.on_thin)
+    parts = []
+    for name, rows, kind in (("hardware", hardware, ""), ("software", games, " games")):
+        product = rows["console"] + kind
+        parts.append(activity(months, rows["month"], product, rows["units"], rows["price"]))
+        review.warn(price_jumps(name, parts[-1]))
+    return pd.concat(parts, ignore_index=True)
 
 
 def _check_months(raw: dict[str, pd.DataFrame]) -> None:

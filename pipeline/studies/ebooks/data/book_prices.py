@@ -38,10 +38,11 @@ def complete_prices(
         )
         paid = (
             lines["price"]
+            .where(lines["price"] > 0)
             .groupby([lines["format"].mask(elsewhere, "print"), lines["genre"], lines["period"]])
             .mean()
         )
-        fill(paid[paid > 0].reindex(index), "the mean price paid")
+        fill(paid.reindex(index), "the mean price paid")
         fill(prices.groupby(level=KEYS[:2]).transform(_nearest), "the nearest period's price")
         fill(prices.groupby(level=["format", "period"]).transform("mean"), "the other genres' mean")
     if prices.isna().any():

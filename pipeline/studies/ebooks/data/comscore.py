@@ -12,6 +12,8 @@ from pipeline.errors import SettingsError
 from pipeline.studies.ebooks.settings import ComscoreSettings
 from pipeline.tables import periods
 from pipeline.tables.cleaning import Cleaning
+from pipeline.tables.datacheck.refunds import settle_refunds
+from pipeline.tables.datacheck.review import Review
 from pipeline.tables.names import fold
 from pipeline.tables.problems import Problems
 
@@ -24,10 +26,10 @@ DEMOGRAPHICS = {"age_group": "hoh_oldest_age", "income_group": "household_income
 
 
 def convert(
-    raw: dict[str, pd.DataFrame], settings: ComscoreSettings, cleaning: Cleaning
+    raw: dict[str, pd.DataFrame], settings: ComscoreSettings, review: Review
 ) -> dict[str, pd.DataFrame]:
     """Accepts the separate tables or the web query's one flat file. Rows keep their provenance."""
-    lines, problems = raw["ptrans"], Problems()
+    lines, cleaning, problems = raw["ptrans"], review.cleaning, Problems()
     lines["year"] = periods.period_of(lines["event_date"], "year")
     people = _people(raw, settings, cleaning, problems)
     known = people.dropna(subset=list(DEMOGRAPHICS))
@@ -46,6 +48,11 @@ def convert(
         lines.drop(columns=PROVENANCE).duplicated() & lines["site_session_id"].notna(),
         "repeats a line of its session",
     )
+    if review.settings.refunds == "net":  # otherwise they go below, for their quantity or price
+        columns = {"quantity": "prod_qty", "total": "prod_totprice", "date": "event_date"}
+        lines = settle_refunds(
+            "ptrans", lines, ["machine_id", "prod_name"], "net", cleaning, **columns
+        )
     lines = drop(~(lines["prod_qty"] >= 1).fillna(False), "no quantity")
     lines["price"] = lines["prod_totprice"] / lines["prod_qty"].astype(float)
     plausible = np.where(

@@ -35,7 +35,7 @@ def read_market(context: Context[Settings]) -> Market:
         ebook_price=prices["ebook"].to_numpy(),
         age=groups["age_group"].to_numpy(float),
         income=groups["income_group"].to_numpy(float),
-        group_share=groups["households"].to_numpy() / groups["households"].sum(),
+        group_share=groups["weight"].to_numpy() / groups["weight"].sum(),
     )
 
 
@@ -68,4 +68,5 @@ def read_panel(context: Context[Settings], market: Market) -> Panel:
         occasions=np.column_stack(occasions).astype(np.int64),
         penetration=context.read("states", "market")["penetration"].to_numpy(),
         offline_sales=offline,
+        weight=households["weight"].to_numpy(),
     )

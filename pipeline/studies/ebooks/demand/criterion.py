@@ -63,7 +63,7 @@ class Criterion:
         """Clustered by household, plus what the aggregates' sampling errors add."""
         demand, cells = Demand(self.model, parameters), self.cells
         scores = cell_scores(demand, cells)[1]
-        members = sparse.csr_array((np.ones(len(cells.of_row)), (cells.household, cells.of_row)))
+        members = sparse.csr_array((cells.weights, (cells.household, cells.of_row)))
         slopes = self.stiffness * aggregate_residuals(demand, self.aggregates)[:, 1:]
         return scores.T @ ((members.T @ members) @ scores) + slopes.T @ slopes
 

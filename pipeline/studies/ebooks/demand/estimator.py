@@ -91,12 +91,13 @@ def finish(criterion: Criterion, climbs: list[Climb | str], exact: bool = False)
         criterion, constrained = impose_aggregates(criterion, best_climb(climbs))
         climbs = [constrained]
     repeated = len(criterion.cells.household) > criterion.cells.household.max() + 1
+    weighted = np.ptp(criterion.cells.weights) > 0
     fit = finish_fit(
         criterion,
         criterion.space,
         climbs,
         criterion.observations,
-        score_covariance=criterion.score_covariance if repeated or exact else None,
+        score_covariance=criterion.score_covariance if repeated or weighted or exact else None,
     )
     floors = criterion.floors(Demand(criterion.model, fit.estimate))
     notes, errors = list(fit.notes), fit.std_error.copy()

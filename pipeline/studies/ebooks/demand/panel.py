@@ -16,7 +16,7 @@ class Panel:
     """One entry a household-period, and one `occasions` row for each genre and format bought.
 
     An occasion is (household-period, genre, format, quantity, retailer). The aggregates are by
-    period and by period and genre, and NaN where there are none.
+    period and by period and genre, and NaN where there are none. `weight` is a sampling weight.
     """
 
     household: np.ndarray
@@ -26,6 +26,11 @@ class Panel:
     occasions: np.ndarray
     penetration: np.ndarray
     offline_sales: np.ndarray
+    weight: np.ndarray | None = None
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.ones(len(self.period)) if self.weight is None else self.weight
 
     @property
     def shows_initial_owners(self) -> bool:
@@ -45,7 +50,7 @@ class Cells:
     """Distinct observations, so that the likelihood's cost barely grows with the sample.
 
     A cell is (group, period, device decision, then indices of `records`, padded with `NO_RECORD`).
-    `of_row` gives each observation's cell, and `household` whose it is.
+    `of_row` gives each observation's cell, `household` whose it is, and `weights` its weight.
     """
 
     records: np.ndarray
@@ -53,6 +58,7 @@ class Cells:
     counts: np.ndarray
     of_row: np.ndarray
     household: np.ndarray
+    weights: np.ndarray
 
 
 def collapse(panel: Panel, linked: bool) -> Cells:
@@ -78,7 +84,8 @@ def collapse(panel: Panel, linked: bool) -> Cells:
         device[:, 3:], reading[:, 2] = NO_RECORD, DECISION_UNSEEN
         rows, household = np.vstack([device, reading]), np.tile(household, 2)
     cells, of_row = distinct_rows(rows)
-    return Cells(records, cells, np.bincount(of_row).astype(float), of_row, household)
+    weights = np.tile(panel.weights, 1 if linked else 2)
+    return Cells(records, cells, np.bincount(of_row, weights), of_row, household, weights)
 
 
 def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,17 +19,19 @@ class Observed:
     @property
     def households(self) -> np.ndarray:
         """By period; NaN where none was sampled."""
-        counts = np.bincount(self.panel.period, minlength=len(self.market.periods))
+        counts = np.bincount(self.panel.period, self.panel.weights, len(self.market.periods))
         return np.where(counts > 0, counts, np.nan)
 
     @property
     def cumulative_sales(self) -> np.ndarray:
-        sales = np.bincount(self.panel.period, self.panel.bought_device, len(self.market.periods))
+        bought = self.panel.bought_device * self.panel.weights
+        sales = np.bincount(self.panel.period, bought, len(self.market.periods))
         return np.nancumsum(sales / self.households)
 
     def units(self, retailer: int | None = None, kind: int | None = None) -> np.ndarray:
         """Books by period and genre. By format, NaN where some formats are unknown."""
         row, genre, shown, quantity, outlet = self.panel.occasions.T
+        quantity = quantity * self.panel.weights[row]
         chosen = np.ones(len(row), dtype=bool) if retailer is None else outlet == retailer
         cell = self.panel.period[row] * len(self.market.genres) + genre
 

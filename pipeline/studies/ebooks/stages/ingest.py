@@ -1,28 +1,25 @@
 """Stage: the raw tables, checked against each other, with each purchase put in its period."""
 
-import numpy as np
-import pandas as pd
-
-from pipeline.studies.ebooks.data import comscore
+from pipeline.studies.ebooks.data import checks, comscore
 from pipeline.studies.ebooks.settings import Settings
 from pipeline.tables import periods
-from pipeline.tables.cleaning import Cleaning
 from pipeline.tables.problems import Problems
 from pipeline.tables.read import without_provenance
 from pipeline.workflow.context import Context
-from pipeline.workflow.raw import read_raw, write_cleaning
+from pipeline.workflow.raw import read_raw, start_review, write_review
 
 OR_DROP = 'or set ingest.outside_sample = "drop".'
 
 
 def run(context: Context[Settings]) -> None:
-    settings, cleaning, problems = context.settings.ingest, Cleaning(), Problems()
+    settings, review, problems = context.settings.ingest, start_review(context), Problems()
+    cleaning = review.cleaning
     if settings.layout == "comscore":
-        raw = read_raw(context, "comscore.toml")
-        tables = comscore.convert(raw, context.settings.comscore, cleaning)
+        raw = read_raw(context, "comscore.toml", review)
+        tables = comscore.convert(raw, context.settings.comscore, review)
         context.say(comscore.TERMS_OF_USE)
     else:
-        tables = read_raw(context)
+        tables = checks.without_refunds(read_raw(context, review=review), review)
     market, households = tables["market"], tables["households"]
     periods.check_consecutive(market, "period", problems)
     if market["ebook_titles"].notna().any():
@@ -38,7 +35,7 @@ def run(context: Context[Settings]) -> None:
         lines = tables[name]
         lines["period"] = periods.period_of(lines["date"], periods.frequency(market["period"]))
         outside = ~lines["period"].isin(market["period"]).to_numpy()
-        unsampled = ~outside & ~_sampled(lines, households)
+        unsampled = ~outside & ~checks.sampled(lines, households)
         if settings.outside_sample == "drop":
             lines = cleaning.drop(name, lines, outside, "dated outside the market table")
             tables[name] = cleaning.drop(
@@ -60,17 +57,12 @@ def run(context: Context[Settings]) -> None:
     if tables["book_purchases"].empty:
         problems.note("No book purchase is left after cleaning: " + "; ".join(cleaning.lines()))
     problems.raise_if_any()
+    tables = checks.checked(tables, review)
 
     for name, table in tables.items():
         context.write(name, without_provenance(table))
     context.say(
-        f"{len(households):,} household-periods, {len(tables['book_purchases']):,} book lines and "
-        f"{len(tables['device_purchases']):,} device lines, {span}."
+        f"{len(tables['households']):,} household-periods, {len(tables['book_purchases']):,} book "
+        f"lines and {len(tables['device_purchases']):,} device lines, {span}."
     )
-    write_cleaning(context, cleaning)
-
-
-def _sampled(lines: pd.DataFrame, households: pd.DataFrame) -> np.ndarray:
-    keys = ["household_id", "period"]
-    found = lines[keys].merge(households[keys].assign(sampled=True), how="left", on=keys)
-    return found["sampled"].notna().to_numpy()
+    write_review(context, review, checks.sales(tables, review))

@@ -31,7 +31,9 @@ def run(context: Context[Settings]) -> None:
         if context.has("ingest", name)
     }
     cleaning, genres = Cleaning(), sorted(lines["genre"].unique())
-    groups = households.groupby(["age_group", "income_group"], as_index=False).size()
+    groups = households.groupby(["age_group", "income_group"], as_index=False).agg(
+        households=("weight", "size"), weight=("weight", "sum")
+    )
     retailers = _retailers(lines, context.settings.states, "offline_sales" in given)
     _check_limits(len(market), len(genres), len(retailers), len(groups))
 
@@ -59,7 +61,7 @@ def run(context: Context[Settings]) -> None:
 
     context.write("households", households)
     context.write("choices", choices)
-    context.write("groups", groups.rename(columns={"size": "households"}))
+    context.write("groups", groups)
     context.write("retailers", retailers)
     context.write(
         "book_prices",

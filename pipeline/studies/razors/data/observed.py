@@ -37,7 +37,9 @@ def read_market(context: Context[Settings]) -> Market:
 def read_starts(context: Context[Settings], market: Market) -> Starts:
     starts = context.read("states", "starts")
     system = pd.Index(market.systems).get_indexer(pd.Index(starts["system"]))
-    return Starts(system, *(starts[name].to_numpy() for name in ("owner", "spares", "wait")))
+    return Starts(
+        system, *(starts[name].to_numpy() for name in ("owner", "spares", "wait", "weight"))
+    )
 
 
 def read_panel(context: Context[Settings], market: Market) -> Panel:
@@ -52,4 +54,5 @@ def read_panel(context: Context[Settings], market: Market) -> Panel:
     place, slot = (x.astype(np.uint8).reshape(len(starts.system), -1) for x in locate(panel))
     prices = np.zeros((place.shape[1], *market.shelf.shape))
     prices[(listed["week"].to_numpy(), *locate(listed))] = listed["price"]
-    return Panel(place, slot, starts, prices)
+    present = panel["present"].to_numpy().reshape(place.shape)
+    return Panel(place, slot, starts, prices, present)

@@ -11,6 +11,8 @@ import pandas as pd
 from pipeline.errors import InputError, SettingsError
 from pipeline.studies.razors.settings import Vendor
 from pipeline.tables.cleaning import Cleaning
+from pipeline.tables.datacheck.refunds import settle_refunds
+from pipeline.tables.datacheck.review import Review
 from pipeline.tables.names import fold
 
 Tables = dict[str, pd.DataFrame]
@@ -18,11 +20,13 @@ PROVENANCE = ["_file", "_line"]
 TRIP = ["household_id", "date", "store_id"]
 BLADES, RAZORS, DISPOSABLES = 8487, 8488, 8556
 IRI_WEEK, IRI_DAY = 1114, pd.Timestamp("2001-01-01")
+# The first week of each of IRI's years. The sixth has 53.
+IRI_YEARS = IRI_WEEK + 52 * np.arange(12) + (np.arange(12) >= 6)
 
 
-def nielsen(raw: Tables, settings: Vendor, cleaning: Cleaning) -> Tables:
+def nielsen(raw: Tables, settings: Vendor, review: Review) -> Tables:
     """Households are those with a trip in every panel year. Coupons are not deducted."""
-    products = raw["products"]
+    products, cleaning = raw["products"], review.cleaning
     products = products[products["product_module_code"].isin((BLADES, RAZORS, DISPOSABLES))]
     module = products["product_module_code"].astype(int)
     items = _items(
@@ -51,7 +55,10 @@ def nielsen(raw: Tables, settings: Vendor, cleaning: Cleaning) -> Tables:
     lines = _ours("purchases", lines.assign(item_id=_nielsen_item(lines)), items, cleaning)
     lines = lines.merge(trips[["trip_code_uc", *TRIP]], how="left", on="trip_code_uc")
     lines = cleaning.drop("purchases", lines, lines["date"].isna(), "its trip is not in the sample")
-    tables = _finish(items, trips, lines, "purchases", cleaning)
+    tables = _finish(items, trips, lines, "purchases", review)
+    if "panelists" in raw:
+        factors = raw["panelists"].groupby("household_cd")["projection_factor"].mean()
+        tables["households"]["weight"] = tables["households"]["household_id"].map(factors)
     if "prices" in raw:
         prices = raw["prices"].assign(item_id=_nielsen_item(raw["prices"]))
         prices = _ours("prices", prices, items, cleaning)
@@ -59,10 +66,10 @@ def nielsen(raw: Tables, settings: Vendor, cleaning: Cleaning) -> Tables:
     return tables
 
 
-def iri(raw: Tables, settings: Vendor, cleaning: Cleaning) -> Tables:
+def iri(raw: Tables, settings: Vendor, review: Review) -> Tables:
     """A purchase counts as a trip. Prices are a format's sales over its units, by item and week."""
     products, kind = raw["products"], raw["products"]["l2"].fillna("").str.upper()
-    disposable = kind.str.contains("DISPOSABLE")
+    disposable, cleaning = kind.str.contains("DISPOSABLE"), review.cleaning
     items = _items(
         products.assign(
             item_id=_iri_item(products),
@@ -91,19 +98,19 @@ def iri(raw: Tables, settings: Vendor, cleaning: Cleaning) -> Tables:
         known = raw["stores"].drop_duplicates("iri_key").set_index("iri_key")["ou"]
         outlets = outlets.combine_first(known)
     if "static" in raw:
-        steady = raw["static"].groupby("panid")["make_static"].all()
+        steady = _steady(raw["static"], raw["panel"]["week"])
         for name, table in (("panel", lines), ("trips", dated["trips"])):
             lapsed = ~table["household_id"].isin(steady.index[steady])
             dated[name] = cleaning.drop(name, table, lapsed, "household not marked static")
         lines = dated["panel"]
     lines = _ours("panel", lines, items, cleaning, "code not among the usable products")
     lines = _with_formats(lines, lines["store_id"].map(outlets), settings, cleaning, "panel")
-    trips = dated["trips"]
+    trips = _with_one_key(dated["trips"], lines, outlets)
     trips = _with_formats(trips, trips["store_id"].map(outlets), settings, cleaning)
     unrecorded = lines.merge(trips[TRIP].drop_duplicates(), how="left", indicator=True)
     unrecorded = unrecorded[unrecorded["_merge"] == "left_only"].drop_duplicates(TRIP)
     cleaning.count("trips", "a purchase with no recorded trip", len(unrecorded), "added")
-    tables = _finish(items, pd.concat([trips, unrecorded]), lines, "panel", cleaning)
+    tables = _finish(items, pd.concat([trips, unrecorded]), lines, "panel", review)
     if "sales" in dated:
         sales = _ours("sales", dated["sales"].assign(item_id=_iri_item), items, cleaning)
         sales = _with_formats(sales, sales["store_id"].map(outlets), settings, cleaning, "sales")
@@ -113,6 +120,30 @@ def iri(raw: Tables, settings: Vendor, cleaning: Cleaning) -> Tables:
         sums = sales.groupby(["date", "format", "item_id"])[["paid", "quantity"]].sum()
         tables["prices"] = (sums["paid"] / sums["quantity"]).rename("price").reset_index()
     return tables
+
+
+def _steady(static: pd.DataFrame, weeks: pd.Series) -> pd.Series:
+    """By household, whether it is marked in every year that `weeks` fall in."""
+    if static["year"].isna().all():
+        return static.groupby("panid")["make_static"].all()
+    years = np.unique(np.searchsorted(IRI_YEARS, weeks, "right"))
+    year = static["year"] % 2000
+    marked = static.assign(year=year)[static["make_static"] & year.isin(years)]
+    return marked.groupby("panid")["year"].nunique() == len(years)
+
+
+def _with_one_key(trips: pd.DataFrame, lines: pd.DataFrame, outlets: pd.Series) -> pd.DataFrame:
+    """Of a trip's two store keys, the one that the week's purchase names, or else a known one."""
+    bought = pd.MultiIndex.from_frame(lines[TRIP])
+
+    def rank(key: str) -> np.ndarray:
+        named = pd.MultiIndex.from_frame(trips[[*TRIP[:2], key]]).isin(bought)
+        return 2 * named + trips[key].isin(outlets.index).to_numpy()
+
+    if trips["iri_key2"].isna().all():
+        return trips
+    second = rank("iri_key2") > rank("store_id")
+    return trips.assign(store_id=trips["store_id"].mask(second, trips["iri_key2"]))
 
 
 def _nielsen_item(table: pd.DataFrame) -> pd.Series:
@@ -181,8 +212,12 @@ def _with_formats(
 
 
 def _finish(
-    items: pd.DataFrame, trips: pd.DataFrame, lines: pd.DataFrame, name: str, cleaning: Cleaning
+    items: pd.DataFrame, trips: pd.DataFrame, lines: pd.DataFrame, name: str, review: Review
 ) -> Tables:
+    cleaning = review.cleaning
+    if review.settings.refunds == "net":  # otherwise they go with the other lines of no value
+        same = ["household_id", "item_id"]
+        lines = settle_refunds(name, lines, same, "net", cleaning, total="paid")
     empty = ~((lines["paid"] > 0) & (lines["quantity"] >= 1)).fillna(False)
     lines = cleaning.drop(name, lines, empty, "no quantity or no price")
     if lines.empty:

@@ -69,7 +69,7 @@ def estimate(
         ),
         notes=(*first.notes, *second.notes, *notes),
         value=first.value + second.value,
-        observations=int(counts.sum()),
+        observations=int(np.count_nonzero(counts)),
         free_parameters=first.free_parameters + second.free_parameters + notes.count(""),
         gradient_norm=float(np.hypot(first.gradient_norm, second.gradient_norm)),
         residual=first.residual + second.residual,
@@ -87,8 +87,8 @@ def estimate(
 
 
 def counted(panel: Panel, settings: Estimate) -> np.ndarray:
-    """1 for each household in the likelihood."""
-    return (panel.buyers | (settings.sample == "all")).astype(float)
+    """The weight of each household in the likelihood."""
+    return (panel.buyers | (settings.sample == "all")) * panel.weights
 
 
 def _finish(step: Step) -> Fit:
@@ -97,14 +97,19 @@ def _finish(step: Step) -> Fit:
     free = np.ix_(space.free, space.free)
     signal = np.zeros_like(here.information)
     signal[free] = signal_information(here.information[free], step.noise.within[free])
+    variance, squares = signal.copy(), step.counts**2
+    if (squares != step.counts).any():  # a weighted score has the variance of its weight squared
+        outer = step.likelihood.evaluate(step.theta, squares).information
+        noise = step.likelihood.noise(step.theta, squares).within
+        variance[free] = signal_information(outer[free], noise[free])
     lifted = tuple(replace(one, lower=-np.inf, upper=np.inf) for one in space.parameters)
     fit = finish_fit(
         lambda theta: replace(here, information=signal),
         replace(space, parameters=lifted),
         step.climbs,
-        int(step.counts.sum()),
+        int(np.count_nonzero(step.counts)),
         hessian=False,
-        score_covariance=lambda theta: signal + step.noise.across,
+        score_covariance=lambda theta: variance + step.noise.across,
     )
     edge = space.free & ((step.theta <= space.lower + 1e-9) | (step.theta >= space.upper - 1e-9))
     notes = tuple(

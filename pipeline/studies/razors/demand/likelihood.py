@@ -42,24 +42,27 @@ class Structural:
         for draw, row in zip(draws, out, strict=True):
             solution = solve(self.market, self.model, draw, self.tolerance)
             factors, states = solution.factors(panel.prices), solution.states(panel.starts)
-            score_choices(*solution.tables, factors, states, panel.place, panel.slot, row)
+            score_choices(
+                *solution.tables, factors, states, panel.present, panel.place, panel.slot, row
+            )
         return out.astype(np.float32)
 
     def choices(self, draw: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Simulated slots, had every household these coefficients and its own visits."""
         panel, solution = self.panel, solve(self.market, self.model, draw, self.tolerance)
         factors, states = solution.factors(panel.prices), solution.states(panel.starts)
-        slot = np.empty_like(panel.slot)
-        draw_choices(*solution.tables, factors, states, panel.place, rng.random(slot.shape), slot)
+        slot, uniform = np.empty_like(panel.slot), rng.random(panel.slot.shape)
+        draw_choices(*solution.tables, factors, states, panel.present, panel.place, uniform, slot)
         return slot
 
 
 def visit_counts(panel: Panel) -> np.ndarray:
-    """[household, last place and place]. The first week is taken as given."""
+    """[household, last place and place]. A week after none in the panel is taken as given."""
     places, households = panel.prices.shape[1], len(panel.place)
     moves = panel.place[:, :-1].astype(int) * places + panel.place[:, 1:]
     codes = moves + places**2 * np.arange(households)[:, None]
-    return np.bincount(codes.ravel(), minlength=households * places**2).reshape(households, -1)
+    codes = codes[panel.present[:, :-1] & panel.present[:, 1:]]
+    return np.bincount(codes, minlength=households * places**2).reshape(households, -1)
 
 
 def visit_log_likelihood(counts: np.ndarray, draws: np.ndarray) -> np.ndarray:

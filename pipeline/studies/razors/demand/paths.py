@@ -16,6 +16,7 @@ def score_choices(
     following: np.ndarray,
     factors: np.ndarray,
     states: np.ndarray,
+    present: np.ndarray,
     place: np.ndarray,
     slot: np.ndarray,
     out: np.ndarray,
@@ -24,6 +25,8 @@ def score_choices(
     for i in range(len(states)):
         state, product, total = at(states[i]), 1.0, 0.0
         for week in range(place.shape[1]):
+            if not present[i, week]:
+                continue
             k, chosen = at(place[i, week]), at(slot[i, week])
             if k:
                 mass = 0.0
@@ -43,6 +46,7 @@ def draw_choices(
     following: np.ndarray,
     factors: np.ndarray,
     states: np.ndarray,
+    present: np.ndarray,
     place: np.ndarray,
     uniform: np.ndarray,
     out: np.ndarray,
@@ -51,6 +55,9 @@ def draw_choices(
     for i in range(len(states)):
         state = at(states[i])
         for week in range(place.shape[1]):
+            if not present[i, week]:
+                out[i, week] = 0
+                continue
             k, mass, chosen = at(place[i, week]), 0.0, 0
             for j in range(weights.shape[2]):
                 mass += weights[k, state, j] * factors[week, k, j]

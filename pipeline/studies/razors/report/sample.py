@@ -53,7 +53,7 @@ def exhibits(context: Context[Settings], market: Market) -> list[Table | Figure]
 
 def buyers_panel(context: Context[Settings]) -> pd.DataFrame:
     panel = context.read("states", "panel")
-    return panel[panel.groupby("household_id")["pack"].transform("max") >= 0]
+    return panel[panel["present"] & (panel.groupby("household_id")["pack"].transform("max") >= 0)]
 
 
 def summary(panel: pd.DataFrame, market: Market) -> pd.DataFrame:

@@ -4,13 +4,13 @@ import pandas as pd
 
 from pipeline.errors import InputError, SettingsError
 from pipeline.numerics.size import check_size
-from pipeline.studies.razors.data import packs, vendors
+from pipeline.studies.razors.data import checks, packs, vendors
 from pipeline.studies.razors.settings import Settings
 from pipeline.tables.cleaning import Cleaning
 from pipeline.tables.names import fold, suggest
 from pipeline.tables.problems import Problems
 from pipeline.workflow.context import Context
-from pipeline.workflow.raw import read_raw, write_cleaning
+from pipeline.workflow.raw import read_raw, start_review, write_review
 
 TRIP = ["household_id", "date", "store_id"]
 WEEK = ["household_id", "week"]
@@ -18,14 +18,15 @@ MAX_WEEKS, MAX_SYSTEMS, MAX_FORMATS = 1040, 12, 8
 
 
 def run(context: Context[Settings]) -> None:
-    settings, cleaning = context.settings.ingest, Cleaning()
+    settings, review = context.settings.ingest, start_review(context)
     if settings.layout == "standard":
-        raw = read_raw(context)
+        raw = read_raw(context, review=review)
     else:
         convert = vendors.nielsen if settings.layout == "nielsen" else vendors.iri
         raw = convert(
-            read_raw(context, f"{settings.layout}.toml"), context.settings.vendor, cleaning
+            read_raw(context, f"{settings.layout}.toml", review), context.settings.vendor, review
         )
+    raw, cleaning = checks.checked(raw, review), review.cleaning
     trips, items = raw["trips"], raw["items"].drop(columns=["_file", "_line"], errors="ignore")
     _check(trips, raw["items"])
     first_day = trips["date"].min()
@@ -40,6 +41,13 @@ def run(context: Context[Settings]) -> None:
     stores = trips[[*TRIP, "week", "format"]].drop_duplicates(TRIP)
     lines = raw["purchases"].merge(stores, on=TRIP).merge(items, on="item_id")
     lines = cleaning.drop("purchases", lines, lines["womens"], "a women's product")
+    calendar = checks.calendar(trips, lines, review)
+    households = checks.membership(raw["households"], trips, calendar, review)
+    sales = checks.sales(lines, calendar, review)
+    if not calendar["observed"].all():
+        unseen, rule = calendar.loc[~calendar["observed"], "week"], "in a week that is unobserved"
+        trips = cleaning.drop("trips", trips, trips["week"].isin(unseen), rule)
+        lines = cleaning.drop("purchases", lines, lines["week"].isin(unseen), rule)
     counts["lines of men's products"] = len(lines)
     systems = _systems(lines, settings.razor_system)
     tied = systems.loc[systems["tied"], "system"].iloc[0]
@@ -58,7 +66,7 @@ def run(context: Context[Settings]) -> None:
     visits = _visits(trips, lines, cleaning)
     counts |= {"weeks with a visit": len(visits), "buyers": lines["household_id"].nunique()}
 
-    households = raw["households"][["household_id"]]
+    context.write("calendar", calendar)
     context.write("households", households)
     context.write("systems", systems)
     context.write("visits", visits)
@@ -72,7 +80,7 @@ def run(context: Context[Settings]) -> None:
         + ", ".join(f"{rows:,} {step}" for step, rows in counts.items())
         + "."
     )
-    write_cleaning(context, cleaning)
+    write_review(context, review, sales)
 
 
 def _check(trips: pd.DataFrame, items: pd.DataFrame) -> None:

@@ -71,7 +71,7 @@ def _models(
     """Every model is fitted to the same households, and scored on those and on the rest."""
     settings, main = context.settings.robustness, context.settings.estimate
     plan = Plan(
-        settings.rounds, groups[0].astype(float), values, main.fixed, context.seed("models")
+        settings.rounds, groups[0] * full.panel.weights, values, main.fixed, context.seed("models")
     )
     # These two are quick and start far from their optimum, so they get twice the rounds.
     afresh = replace(plan, rounds=sorted(2 * list(settings.rounds)), start={})
@@ -93,7 +93,7 @@ def _estimators(
     """Tastes from buyers alone, and from the paper's single set of draws."""
     settings, main = context.settings.robustness, context.settings.estimate
     panel, seed = full.panel, context.seed("estimators")
-    buyers = Plan(settings.rounds, panel.buyers * 1.0, values, main.fixed, seed)
+    buyers = Plan(settings.rounds, panel.buyers * panel.weights, values, main.fixed, seed)
     once = Plan([settings.one_shot_draws], counted(panel, main), main.start, main.fixed, seed)
     designs = {
         "buyers_only": Design(full, buyers, main.visit_power),

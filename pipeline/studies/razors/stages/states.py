@@ -10,7 +10,7 @@ from pipeline.workflow.context import Context
 from pipeline.workflow.raw import write_cleaning
 
 PACK = ["system", "razor", "blades"]
-MAX_HOUSEHOLD_WEEKS, MAX_PACKS = 50_000_000, 60
+MAX_PACKS = 60
 
 
 def run(context: Context[Settings]) -> None:
@@ -18,13 +18,10 @@ def run(context: Context[Settings]) -> None:
         context.read("ingest", name)
         for name in ("households", "systems", "visits", "purchases", "prices")
     )
-    cleaning, weeks = Cleaning(), int(prices["week"].max()) + 1
-    check_size(
-        "The number of household-weeks",
-        len(households) * weeks,
-        MAX_HOUSEHOLD_WEEKS,
-        "Use a sample.",
-    )
+    cleaning, observed = Cleaning(), context.read("ingest", "calendar")["observed"].to_numpy()
+    weeks = np.arange(len(observed))
+    first, last = (households[[name]].to_numpy() for name in ("first_week", "last_week"))
+    present = observed & (first <= weeks) & (weeks <= last)
     formats = (
         visits["format"].value_counts().sort_index().sort_values(ascending=False, kind="stable")
     )
@@ -36,11 +33,12 @@ def run(context: Context[Settings]) -> None:
     purchases = purchases.merge(packs).sort_values(["household_id", "week"], ignore_index=True)
 
     recorded = context.read("ingest", "starts") if context.has("ingest", "starts") else None
-    starts = _starts(households, systems, purchases, recorded, weeks, cleaning)
+    starts = _starts(households, systems, purchases, recorded, present, cleaning)
     purchases = _admissible(purchases, starts, packs, prices, cleaning)
-    panel = _panel(starts, visits, purchases, weeks)
+    panel = _panel(starts, visits, purchases, len(weeks)).assign(present=present.ravel())
+    met = prices[observed[prices["week"]]]
     expected = pd.concat(
-        _combinations(prices[prices["format"] == name], context.settings.states).assign(format=name)
+        _combinations(met[met["format"] == name], context.settings.states).assign(format=name)
         for name in formats.index
     )
     tables = {"packs": packs, "starts": starts, "panel": panel, "prices": prices}
@@ -49,7 +47,7 @@ def run(context: Context[Settings]) -> None:
     context.write("counts", context.read("ingest", "counts"))
     combinations = expected.groupby("format", sort=False)["combination"].nunique()
     context.say(
-        f"{len(panel):,} household-weeks and {len(packs)} packs of "
+        f"{present.sum():,} household-weeks and {len(packs)} packs of "
         f"{', '.join(systems['system'])}; the razor of {systems['system'].iloc[0]} is modelled.",
         "Price combinations: " + ", ".join(f"{n} at {k}" for k, n in combinations.items()) + ".",
     )
@@ -61,7 +59,7 @@ def _starts(
     systems: pd.DataFrame,
     purchases: pd.DataFrame,
     recorded: pd.DataFrame | None,
-    weeks: int,
+    present: np.ndarray,
     cleaning: Cleaning,
 ) -> pd.DataFrame:
     """Recorded states, or else those that the paper reads from the first purchase."""
@@ -71,9 +69,10 @@ def _starts(
     proven = ids.isin(first_tied.loc[~first_tied["razor"], "household_id"]).to_numpy()
     # The last system is a disposable one, if there is any.
     system = first["system"].where(first["razor"].eq(False), systems["system"].iloc[-1])
-    starts = pd.DataFrame(
-        {"system": system, "owner": proven, "spares": -1, "wait": first["week"].fillna(weeks)}
-    )
+    before = np.arange(present.shape[1]) < first[["week"]].fillna(np.inf).to_numpy()
+    wait = (present & before).sum(axis=1)
+    starts = pd.DataFrame({"system": system, "owner": proven, "spares": -1, "wait": wait})
+    starts["weight"] = households["weight"].to_numpy()
     if recorded is not None:
         given = recorded.set_index("household_id")
         needed = starts.loc[given.index, "owner"] | (given["system"] == tied)

@@ -86,7 +86,9 @@ def expected_sales(
 ) -> tuple[np.ndarray, float]:
     """Packs and spending by [place, slot], and consumer surplus, after a week at home."""
     program, mass = solution.program, np.zeros_like(solution.value)
-    mass[0] = np.bincount(solution.states(starts), minlength=mass.shape[1]) / len(starts.system)
+    mass[0] = np.bincount(solution.states(starts), starts.weight, mass.shape[1]) / len(
+        starts.system
+    )
     surplus = float(mass[0] @ solution.value[0]) / solution.household.price
     shelves = (program.factor, program.frequency, solution.market.prices, program.slots)
     sold = push_forward(*solution.tables, *shelves, program.visits, mass, discounts)

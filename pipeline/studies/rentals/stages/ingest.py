@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError, SettingsError
+from pipeline.studies.rentals.data import checks
 from pipeline.studies.rentals.data.loop_checks import broken_loops
 from pipeline.studies.rentals.demand.mailing import legs
 from pipeline.studies.rentals.demand.panel import dates, day_numbers
@@ -13,21 +14,23 @@ from pipeline.tables.limits import SAMPLE, check_size
 from pipeline.tables.problems import Problems
 from pipeline.tables.read import without_provenance
 from pipeline.workflow.context import Context
-from pipeline.workflow.raw import read_raw, write_cleaning
+from pipeline.workflow.raw import read_raw, start_review, write_review
 
 MAX_DAYS, MAX_PERIOD = 30_000_000, 36_500
 
 
 def run(context: Context[Settings]) -> None:
     settings, length = context.settings.ingest, context.settings.cycle.days
-    raw, cleaning = read_raw(context), Cleaning()
+    review = start_review(context)
+    given = read_raw(context, review=review)
+    raw, cleaning = checks.checked(given, review), review.cleaning
     if settings.grace_days >= length:
         raise SettingsError("Setting ingest.grace_days should be below cycle.days.")
     plans = raw["plans"].sort_values("quota")
     payments = raw["payments"].sort_values(["consumer_id", "date"], ignore_index=True)
     payments["quota"] = _quotas(payments["amount"], plans)
     _check(raw, plans, payments, settings, length)
-    last = _last_day(raw, settings)
+    last = checks.end_of_record(raw, _last_day(raw, settings), review)
     payments = cleaning.drop("payments", payments, payments["date"] > last, "after the last day")
 
     unknown, large = payments["quota"] == 0, payments["quota"] > settings.max_quota
@@ -74,11 +77,11 @@ def run(context: Context[Settings]) -> None:
     for name, table in tables.items():
         context.write(name, without_provenance(table))
     context.write("period", {"first_day": [cycles["date"].min()], "last_day": [last]})
-    write_cleaning(context, cleaning)
     context.say(
-        f"{len(consumers):,} of {len(raw['consumers']):,} consumers kept, with {len(cycles):,} "
+        f"{len(consumers):,} of {len(given['consumers']):,} consumers kept, with {len(cycles):,} "
         f"billing cycles and {len(shipments):,} shipments up to {last.date()}."
     )
+    write_review(context, review, checks.sales(cycles, last))
 
 
 def _quotas(amounts: pd.Series, plans: pd.DataFrame) -> np.ndarray:
@@ -109,7 +112,7 @@ def _check(
             "amount",
             f"not the price of any plan ({', '.join(f'{p:g}' for p in plans['price'])})",
             'Correct it, add the plan, or set ingest.unknown_amounts = "drop" to leave these '
-            "consumers out.",
+            'consumers out. For refunds, set checks.refunds = "net" or "drop".',
         )
     known = payments[payments["quota"] > 0]
     soon = known.groupby("consumer_id")["date"].diff().dt.days < length - settings.grace_days

@@ -208,7 +208,7 @@ def test_comscore_files_become_our_tables(tiny, write_tables, flat):
     data = write_tables(tables)
     outcome = stage("ingest", data, preset="comscore")
     assert any("Source: comScore" in line for line in outcome.summary)
-    assert read(data, "ingest/households").to_numpy().tolist() == [
+    assert read(data, "ingest/households").drop(columns="weight").to_numpy().tolist() == [
         ["7", 2011, 1, 3],
         ["8", 2012, 3, 1],
     ]

@@ -68,7 +68,7 @@ def test_each_cleaning_rule(tmp_path):
     assert panel.loc["a", "system"].tolist() == ["bic", "edge", "edge"]
     assert panel.loc["a", "owner"].tolist() == [False, True, True]
     assert panel.loc["b", "pack"].tolist() == [-1, 1, 2]  # five blades are the pack of four
-    assert read("states/starts").to_numpy().tolist() == [
+    assert read("states/starts").drop(columns="weight").to_numpy().tolist() == [
         ["a", "bic", False, -1, 0],
         ["b", "edge", True, -1, 1],
         ["c", "bic", False, -1, 3],
@@ -168,6 +168,9 @@ upc|upc_ver_uc|upc_descr|product_module_code|brand_descr|multi|size1_amount
     ]
     assert read("states/prices").groupby("pack")["price"].mean().tolist() == [8.5, 30, 3]
     assert len(read("ingest/households")) == 3
+    files["panelists_2004.tsv"] = "Household_Cd|Projection_Factor\n7|300\n8|100"
+    read = run(tmp_path, {k: v.replace("|", "\t") for k, v in files.items()}, preset="nielsen")
+    assert read("states/starts")["weight"].tolist() == [1.5, 0.5, 1]
 
 
 def test_the_iri_layout(tmp_path):
@@ -197,3 +200,33 @@ DISPOSABLE,BIC,+BIC DISP 10CT,0,1,70330,3""",
     ]
     assert read("states/prices").query("pack == 1")["price"].tolist() == [8, 6, 7]
     assert len(read("ingest/visits")) == 4
+
+
+def test_iris_later_years_have_two_store_keys_a_static_list_and_other_names(tmp_path):
+    bought = "".join(
+        f"{who},{week},1,GK,5,50,{code}\n"
+        for who in "123"
+        for week, code in ((1425, 14740000001), (1426, 14740000002), (1427, 17033000003))
+    )
+    trips = "".join(
+        f"{who},{week},{keys}\n"
+        for who in "123"
+        for week, keys in ((1425, "50,"), (1426, "9999879,50"), (1428, "9999879,50"))
+    )
+    files = {
+        "blades_PANEL_GK_1374_1478.DAT": "PANID,WEEK,UNITS,OUTLET,DOLLARS,IRI_KEY,COLUPC\n"
+        + bought,
+        "trips8 may13.csv": "PANID,WEEK,IRI_KEY,IRI_Key2\n" + trips,
+        "prod11_blades.csv": """L2,L5,L9,SY,GE,VEND,ITEM
+RAZORS,GILLETTE MACH3,RAZOR,0,1,47400,1
+CARTRIDGES,GILLETTE MACH3,CART 4CT,0,1,47400,2
+DISPOSABLE,BIC,DISP 10CT,0,1,70330,3""",
+        # Week 1426 ends year 6. Household 2 lacks year 7, and 3 failed a year that is not here.
+        "static 1_12.csv": "PANID,make_static,year\n"
+        "1,yes,6\n1,yes,7\n2,yes,6\n2,yes,8\n3,no,5\n3,yes,6\n3,yes,7",
+    }
+    visits = run(tmp_path, files, "ingest", preset="iri")("ingest/visits")
+    assert visits.groupby("household_id")["week"].agg(list).to_dict() == {
+        "1": [0, 1, 2, 3],
+        "3": [0, 1, 2, 3],
+    }
