@@ -4,7 +4,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-com
 # Only what is imported gets compiled, which halves the set-up, provided that it is then kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: replicate test lint wheel bench docs setup lock
+.PHONY: replicate test lint wheel oldest bench docs setup lock
 
 replicate: setup
 	$(BIN)/dynprice replicate $(STUDY)
@@ -22,6 +22,10 @@ lint: setup
 # Installs a wheel away from the checkout and runs a study from it.
 wheel: setup
 	$(BIN)/python .ci/check_install.py wheel
+
+# The same for every study, with each dependency at its lower bound. Needs Python 3.11.
+oldest: setup
+	$(BIN)/python .ci/check_install.py wheel --all --oldest
 
 # Takes about an hour. BENCH picks parts, as in BENCH="kernels peers --buses bus.csv".
 bench: setup

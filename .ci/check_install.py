@@ -1,14 +1,16 @@
 """Install dynprice into a clean environment outside the checkout, and run it there.
 
-    python .ci/check_install.py wheel|git [--all]
+    python .ci/check_install.py wheel|git [--all] [--oldest]
 
 Every study must find its data files and get as far as `states`, and one runs to its report.
-With `--all`, all do. Only the declared dependencies are installed, at their locked versions.
+With `--all`, all do. Only the declared dependencies are installed, at their locked versions
+or, with `--oldest`, at their declared lower bounds; the tests of the readers then run there too.
 """
 
 import argparse
 import subprocess
 import tempfile
+import tomllib
 import venv
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -22,6 +24,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Check that an installed dynprice runs.")
     parser.add_argument("source", choices=["wheel", "git"])
     parser.add_argument("--all", action="store_true", help="replicate every study")
+    parser.add_argument("--oldest", action="store_true", help="use the lower bounds")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -36,7 +39,15 @@ def main() -> None:
         if arguments.source == "wheel":
             run("pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder, ROOT)
             package = str(next(folder.glob("*.whl")))
-        run("pip", "install", "--quiet", "--no-compile", "-c", ROOT / "requirements.lock", package)
+        versions = ROOT / "requirements.lock"
+        if arguments.oldest:
+            project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+            versions = folder / "oldest.txt"
+            versions.write_text("\n".join(project["dependencies"]).replace(">=", "=="))
+        tools = ("pytest", "hypothesis", "openpyxl", "xlwt") if arguments.oldest else ()
+        run("pip", "install", "--quiet", "--no-compile", "-c", versions, package, *tools)
+        if arguments.oldest:
+            run("pytest", "--quiet", "-p", "no:cacheprovider", ROOT / "tests" / "tables")
 
         def run_study(study: str) -> None:
             command = "replicate" if arguments.all or study == "adoption" else "states"

@@ -35,7 +35,7 @@ def test_all_problems_are_reported_at_once(read):
     message = read.refusal(
         {
             "households.csv": "household_id,period\n007,2011\n17,2011\n17.0,2011\n17,2020\n",
-            "book_purchases.csv": BOOKS + "7,2011-06-20,audio,0,9.99\n" + "17,soon,,1,-1\n" * 7,
+            "book_purchases.csv": BOOKS + "7,2011-06-20,audio,0,9.99\n" + "17,soon,,1,free\n" * 7,
             "device_purchases.csv": None,
         }
     )
@@ -48,7 +48,7 @@ def test_all_problems_are_reported_at_once(read):
         "not one of print, ebook (1 row).\n    line 2: 'audio'",
         "column quantity: must be at least 1",
         "column date: not a date (7 rows)",
-        "line 7: '-1'\n    and 2 more",
+        "line 7: 'free'\n    and 2 more",
     ):
         assert part in message
 

@@ -59,6 +59,7 @@ def test_a_formats_class_decides_what_a_count_means(read, ending, form, count, k
     assert read.table(spec(a=kind), files)["a"].astype(str).tolist() == [expected]
 
 
+@pytest.mark.skipif(not hasattr(pyreadstat, "write_sas7bdat"), reason="pyreadstat cannot write one")
 def test_a_sas_data_set(read):
     data = pd.DataFrame({"a": ["é", "b"], "day": [float(SECONDS), None]})
 
