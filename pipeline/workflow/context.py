@@ -22,6 +22,8 @@ from pipeline.workflow.settings import S
 from pipeline.workflow.study import Stage
 from pipeline.workflow.workers import Workers
 
+RESTS_ON = "rests_on"
+
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 TableLike: TypeAlias = pd.DataFrame | Mapping[str, Any] | list[dict[str, Any]]
@@ -41,6 +43,11 @@ class Context(Generic[S]):
         self._folder, self._checkpoints = folder, checkpoints
         self._workers, self._quiet = workers, quiet
         self._batches = 0
+        # What the estimates assume for want of data. It goes with every number made from them.
+        self.rests_on = ""
+        if "estimate" in run.needs(stage) and self.has("estimate", "blind_spots"):
+            spots = pd.read_parquet(self._input("estimate", "blind_spots.parquet"))
+            self.rests_on = "; ".join(spots[RESTS_ON])
 
     @property
     def settings(self) -> S:
@@ -90,13 +97,15 @@ class Context(Generic[S]):
 
     def read(self, stage: str, name: str, params: Params | None = None) -> pd.DataFrame:
         """A table of an earlier stage; with `params`, the one written for that parameter set."""
-        return pd.read_parquet(self._input(stage, f"{self._at(name, params)}.parquet"))
+        table = pd.read_parquet(self._input(stage, f"{self._at(name, params)}.parquet"))
+        return table.drop(columns=RESTS_ON) if RESTS_ON in table else table
 
     def write(self, name: str, table: TableLike, params: Params | None = None) -> None:
         """Write `<name>.parquet`, or `<name>_at_<params>.parquet` for the set not in `--params`."""
-        pd.DataFrame(table).to_parquet(
-            self._output(f"{self._at(name, params)}.parquet"), index=False
-        )
+        frame = pd.DataFrame(table)
+        if self.rests_on and params != "published":
+            frame = frame.assign(**{RESTS_ON: self.rests_on})
+        frame.to_parquet(self._output(f"{self._at(name, params)}.parquet"), index=False)
 
     def write_raw(self, name: str, table: TableLike) -> None:
         """Write a simulated table as the CSV file that a user would bring."""

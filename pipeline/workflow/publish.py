@@ -27,7 +27,10 @@ from pipeline.workflow.context import Context
 
 def publish(context: Context[Any], report: Report, values: Mapping[Any, Values] | None) -> None:
     """Write the report. `values` holds our figures by parameter set; `None` on users' data."""
-    study, report = context.run.study, _with_data_check(context, report)
+    study, report = (
+        context.run.study,
+        _with_blind_spots(_with_data_check(context, report), context.rests_on),
+    )
     context.has("ingest", "labels")  # so that a new spelling makes the report stale
     spell = Spelling(context.labels)
     overview: dict[str, Any] = {
@@ -99,11 +102,30 @@ def _with_data_check(context: Context[Any], report: Report) -> Report:
     if not context.has("ingest", "activity"):
         return report
     figure = activity_figure(context.read("ingest", "activity"))
-    on_data = (name for name in report.sections if {"data", "sample"} & set(name.lower().split()))
-    heading = next(on_data, "The data")
+    heading = next(filter(_is_on_data, report.sections), "The data")
     sections = (
         dict(report.sections) if heading in report.sections else {heading: [], **report.sections}
     )
     sections[heading] = [figure, *sections[heading]]
     notices = [*context.read("ingest", "concerns")["message"], *report.notices]
     return replace(report, sections=sections, notices=notices)
+
+
+def _with_blind_spots(report: Report, rests_on: str) -> Report:
+    """A notice of what the estimates assume, and a line of it under all that is made from them."""
+    if not rests_on:
+        return report
+    line = f"Rests on {rests_on}."
+    sections = {
+        heading: [
+            e if _is_on_data(heading) else replace(e, note=f"{e.note} {line}".strip())
+            for e in section
+        ]
+        for heading, section in report.sections.items()
+    }
+    notice = f"The findings, and all prices and forecasts below, rest on {rests_on}."
+    return replace(report, sections=sections, notices=[notice, *report.notices])
+
+
+def _is_on_data(heading: str) -> bool:
+    return bool({"data", "sample"} & set(heading.lower().split()))

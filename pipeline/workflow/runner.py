@@ -128,6 +128,8 @@ def _execute(
         except DynpriceError as error:
             error.args = (Spelling(context.labels)(str(error)),)
             raise
+        if context.rests_on:
+            context.warn(f"These results rest on {context.rests_on}.")
         spell = Spelling(context.labels)
         context.summary = list(map(spell, context.summary))
         if "warnings" in context.diagnostics:

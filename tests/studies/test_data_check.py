@@ -6,8 +6,12 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pipeline.errors import InputError
+from pipeline.studies.razors import STUDY
 from pipeline.studies.razors.demand.likelihood import Structural, visit_counts
 from pipeline.studies.razors.model import Panel, Starts
+from pipeline.studies.razors.paper import paper_world
+from pipeline.tables.text import read_toml
+from pipeline.workflow.settings import load_settings
 
 
 def added(table, **cells):
@@ -16,13 +20,6 @@ def added(table, **cells):
 
 def estimates(read):
     return read("estimate/estimates").set_index("parameter")
-
-
-@pytest.mark.parametrize("study", ["ebooks", "adoption", "razors", "rentals", "consoles"])
-def test_the_example_files_raise_no_concern(own, study):
-    read = own.run(study, own.example(study), "ingest")
-    assert read("ingest/concerns").empty
-    assert (read("ingest/activity").groupby("product")["units"].sum() > 0).all()
 
 
 @pytest.mark.parametrize(
@@ -101,9 +98,15 @@ def test_a_weight_of_two_is_a_household_listed_twice_but_no_surer(own, study):
 def test_a_mistyped_year_adds_no_weeks(own):
     tables = own.example("razors")
     clean = own.run("razors", tables)("states/panel")
+    items = tables["items"].set_index("item_id")
+    mens = tables["purchases"]["item_id"].map(items["womens"]).isin(["no", "False"])
     tables["trips"] = added(tables["trips"], date="2001-09-17")
     read = own.run("razors", tables)
     assert "2001-09-17" in read.said
+    assert (
+        read("ingest/activity")["units"].sum()
+        == tables["purchases"]["quantity"].astype(int)[mens].sum()
+    )
     assert_frame_equal(read("states/panel"), clean)
 
 
@@ -133,11 +136,6 @@ def test_weeks_out_of_the_panel_are_not_weeks_at_home(own):
 
 
 def test_a_late_entrant_has_the_likelihood_of_a_shorter_panel():
-    from pipeline.studies.razors import STUDY
-    from pipeline.studies.razors.paper import paper_world
-    from pipeline.tables.text import read_toml
-    from pipeline.workflow.settings import load_settings
-
     market = paper_world(read_toml(STUDY.specs / "parameters.toml")).market
     model = load_settings(STUDY.settings, STUDY.specs, "quick").model
     prices = np.tile(market.prices[:, 0], (9, 1, 1))

@@ -10,6 +10,7 @@ from scipy.special import expit
 from pipeline.numerics.logsum import choice_probabilities
 from pipeline.numerics.quadrature import sobol_normal
 
+MAX_OUTLAY = 1500.0  # the utility that a typical pack's price may cost
 MAX_UTILITY = 1e4
 KINDS = ("razor", "refill")
 SHARED = (
@@ -149,13 +150,20 @@ class Panel:
         return Panel(self.place[rows], self.slot[rows], starts, self.prices, self.present[rows])
 
 
-def household(market: Market, draw: np.ndarray, max_price: float) -> Household:
+def price_cap(market: Market, setting: float | str) -> float:
+    """The largest price coefficient. "auto" follows the data's unit of money."""
+    if isinstance(setting, str):
+        return MAX_OUTLAY / float(np.median(market.mean_prices[market.shelf >= 0]))
+    return setting
+
+
+def household(market: Market, draw: np.ndarray, max_price: float | str) -> Household:
     """From the underlying normals, in the order of `market.names` (notes to Table 3)."""
     count = len(market.systems)
     price, lasting, disposable, salvage, habit, purchase = map(float, draw[count : count + 6])
     return Household(
         np.exp(np.minimum(draw[:count], np.log(MAX_UTILITY))),
-        float(np.exp(min(price, np.log(max_price)))),
+        float(np.exp(min(price, np.log(price_cap(market, max_price))))),
         expit(np.where(market.disposable, disposable, lasting)),
         float(expit(salvage)),
         habit,

@@ -38,7 +38,7 @@ class Model(Section):
     discount: float = Field(ge=0, le=0.9995)
     stock_cap: int = Field(ge=2, le=1000)
     max_age: int = Field(ge=2, le=200)
-    max_price_coefficient: float = Field(gt=0)
+    max_price_coefficient: Annotated[float, Field(gt=0)] | Literal["auto"]
 
 
 class Estimate(Section):

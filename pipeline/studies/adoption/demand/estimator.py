@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.inference.likelihood import finish_fit
-from pipeline.inference.optimise import Climb, best_climb, try_climb
+from pipeline.inference.optimise import Climb, Evaluation, Objective, best_climb, try_climb
 from pipeline.inference.parameters import Parameter, ParameterSpace
 from pipeline.inference.results import SAME_OPTIMUM, Fit
 from pipeline.studies.adoption.demand.drift_grid import DriftGrid, coarse_resolution
@@ -46,17 +46,17 @@ class Problem:
 
     @cached_property
     def space(self) -> ParameterSpace:
-        """Scales and bounds follow the units of the prices and of the demographics."""
+        """Of the centred parameters. Scales and bounds follow the units of the data."""
         specification, sample = self.specification, self.sample
         mean = np.average(sample.demographics.T, axis=1, weights=sample.count)
         variance = sample.count @ (sample.demographics - mean) ** 2 / sample.count.sum()
         spread = np.where(variance > 1e-12 * mean**2, 2 * np.sqrt(variance), 1.0)
         units = {CONSTANT: 1 + float(np.abs(mean) @ (1 / spread))}
         units |= dict(zip(specification.demographics, 1 / spread, strict=True))
-        sizes = {}
+        sizes, even = {}, self._break_even - self._centre
         for c, name in enumerate(specification.levels.categories):
             sizes[f"price.{name}"] = self._price_unit[c]
-            sizes[f"intercept.{name}"] = 1 + abs(self._break_even[c] * self._price_unit[c])
+            sizes[f"intercept.{name}"] = 1 + abs(even[c] * self._price_unit[c])
         parameters = []
         for name in specification.names:
             size = sizes.get(_stem(name), 1.0)
@@ -90,7 +90,7 @@ class Problem:
         return np.array([values.get(name, values.get(_stem(name), x)) for name, x in pairs])
 
     def search(self, start: np.ndarray) -> Climb | str:
-        return try_climb(self._coarse, self.space, start, tolerance=SEARCH_TOLERANCE)
+        return self._climb(self._coarse, start, tolerance=SEARCH_TOLERANCE)
 
     def finish(self, searches: list[Climb | str], *, hessian: bool = True) -> Fit:
         """Climb on from the leading searches, on a grid that is accurate at the best of them."""
@@ -108,22 +108,73 @@ class Problem:
                 shifted = found.value - max(value - end.value, 1e-9)
                 climbs.append(replace(end, value=min(shifted, top)))
                 continue
-            climbs.append(finished := try_climb(objective, self.space, end.point))
+            climbs.append(finished := self._climb(objective, end.point))
             if isinstance(finished, Climb):
                 done.append((end.value, finished))
                 top = max(top, finished.value)
-        sandwich = None if self.sample.squares is None else objective.score_covariance
-        return finish_fit(
-            objective,
-            self.space,
-            climbs,
-            self.sample.households,
-            hessian=hessian,
-            score_covariance=sandwich,
-        )
+        return self._fit(objective, climbs, hessian)
 
     def fit(self, starts: list[np.ndarray], *, hessian: bool = True) -> Fit:
         return self.finish([self.search(start) for start in starts], hessian=hessian)
+
+    def _climb(self, objective: Objective, start: np.ndarray, **options: float) -> Climb | str:
+        centred = np.linalg.solve(self._axes, start)
+        end = try_climb(self._centred(objective), self.space, centred, **options)
+        return end if isinstance(end, str) else replace(end, point=self._axes @ end.point)
+
+    def _fit(self, objective: Likelihood, climbs: list[Climb | str], hessian: bool) -> Fit:
+        axes, weighted = self._axes, self.sample.squares is not None
+
+        def sandwich(point: np.ndarray) -> np.ndarray:
+            return axes.T @ objective.score_covariance(axes @ point) @ axes
+
+        fit = finish_fit(
+            self._centred(objective),
+            self.space,
+            [
+                e if isinstance(e, str) else replace(e, point=np.linalg.solve(axes, e.point))
+                for e in climbs
+            ],
+            self.sample.households,
+            hessian=hessian,
+            score_covariance=sandwich if weighted else None,
+        )
+        covariance = axes @ fit.covariance @ axes.T
+        errors = np.where(np.isnan(fit.std_error), np.nan, np.sqrt(np.abs(np.diag(covariance))))
+        return replace(fit, estimate=axes @ fit.estimate, std_error=errors, covariance=covariance)
+
+    def _centred(self, objective: Objective) -> Objective:
+        axes = self._axes
+
+        def centred(point: np.ndarray) -> Evaluation:
+            at = objective(axes @ point)
+            return Evaluation(at.value, at.gradient @ axes, axes.T @ at.information @ axes)
+
+        return centred
+
+    @cached_property
+    def _axes(self) -> np.ndarray:
+        """From centred parameters to the model's: intercepts are taken at the mean log price.
+
+        A new unit of money adds a constant to log prices, which the model's intercepts absorb and
+        the centred ones never see. So every climb takes one path, to one of the many local optima.
+        """
+        names = self.specification.names
+        axes = np.eye(len(names))
+        for category, centre in zip(
+            self.specification.levels.categories, self._centre, strict=True
+        ):
+            for segment in range(1, self.specification.segments + 1):
+                own, price = f"intercept.{category}.segment{segment}", f"price.{category}"
+                price += f".segment{segment}" * self.specification.segment_prices
+                axes[names.index(own), names.index(price)] = -centre * (own not in self.fixed)
+        return axes
+
+    @cached_property
+    def _centre(self) -> np.ndarray:
+        """The flow, per unit of sensitivity, that is worth each category's mean log price."""
+        environment = self.environment
+        return (1 - environment.discount) * environment.log_price.mean(axis=0) * environment.in_logs
 
     def _likelihood(self, solver: StayValues) -> Likelihood:
         return Likelihood(self.specification, self.environment, self.sample, solver)

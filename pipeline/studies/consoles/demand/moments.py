@@ -23,6 +23,11 @@ class Block:
     def __init__(self, side: Side, instruments: np.ndarray, log_share: np.ndarray) -> None:
         self.side, self.rows, self.product = side, side.rows, side.product[side.rows]
         self.x = np.column_stack(list(side.regressors.values()))
+        # A product's constant absorbs a price that never moves, but for rounding error, and the
+        # coefficient on that error would be huge. As a column of zeros it gets none.
+        price = self.x[:, list(side.regressors).index("price")]
+        if np.abs(within(price, side.product)).max() <= 1e-6 * price.max():
+            price[:] = 0
         self.names = [f"{side.name}.{name}" for name in ("persistence", *side.regressors)]
         self.weights = orthonormal(instruments)
         self.crossed = self.project(self.x)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline.errors import NumericalError
 from pipeline.inference.gmm import Optimum
+from pipeline.studies.consoles.data.blind_spots import blind_spots
 from pipeline.studies.consoles.data.observed import month_labels, read_market
 from pipeline.studies.consoles.demand import hardware
 from pipeline.studies.consoles.demand.equilibrium import Outcome, invert
@@ -16,6 +17,7 @@ from pipeline.studies.consoles.demand.instruments import console_rows, first_sta
 from pipeline.studies.consoles.demand.specifications import SPECIFICATIONS
 from pipeline.studies.consoles.model import Market, Rules, demand_at
 from pipeline.studies.consoles.settings import Settings
+from pipeline.workflow.blind_spots import name_blind_spots
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import write_fit
 
@@ -40,7 +42,7 @@ def run(context: Context[Settings]) -> None:
         f"Discount factor {values['discount']:.3f}, taste spread {values['taste_sd']:.2f}; "
         f"{owners:,.0f} households own a console."
     )
-    write_fit(context, fit)
+    write_fit(context, name_blind_spots(context, fit, blind_spots(market), settings.fixed))
     context.write("first_stages", [r for b in problem.blocks for r in first_stages(b.side)])
     context.write("console_utilities", console_utilities(market, outcome, values))
     summary = {

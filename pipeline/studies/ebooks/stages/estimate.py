@@ -4,6 +4,7 @@ from functools import partial
 
 from pipeline.errors import SettingsError
 from pipeline.inference.optimise import best_climb, try_climb
+from pipeline.studies.ebooks.data.blind_spots import blind_spots
 from pipeline.studies.ebooks.data.observed import read_market, read_panel
 from pipeline.studies.ebooks.demand.criterion import build_criterion
 from pipeline.studies.ebooks.demand.estimator import data_starts, finish
@@ -12,6 +13,7 @@ from pipeline.studies.ebooks.demand.starts import choose_segments
 from pipeline.studies.ebooks.model import Model
 from pipeline.studies.ebooks.settings import Settings
 from pipeline.tables.names import fold, suggest
+from pipeline.workflow.blind_spots import name_blind_spots
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import write_fit
 
@@ -46,7 +48,7 @@ def run(context: Context[Settings]) -> None:
     if settings.aggregates == "exact":
         loss = best_climb(climbs).value - fit.value
         context.say(f"Meeting the aggregates exactly costs {loss:,.1f} in log-likelihood.")
-    write_fit(context, fit)
+    write_fit(context, name_blind_spots(context, fit, blind_spots(market, panel), settings.fixed))
 
 
 def _avid_segments(

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from pipeline.studies.razors.data.blind_spots import blind_spots
 from pipeline.studies.razors.data.observed import read_market, read_panel
 from pipeline.studies.razors.demand.estimator import estimate
 from pipeline.studies.razors.demand.solver import check_states
 from pipeline.studies.razors.settings import Settings
+from pipeline.workflow.blind_spots import name_blind_spots
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import write_fit
 
@@ -36,7 +38,7 @@ def run(context: Context[Settings]) -> None:
         f"Of {len(tastes.likelihood.draws):,} draws, {median:.0f} are effective for the median "
         f"buyer and {low:.0f} at the tenth percentile.",
     )
-    write_fit(context, fit)
+    write_fit(context, name_blind_spots(context, fit, blind_spots(market, panel), settings.fixed))
     context.record(median_effective_draws=median, low_effective_draws=low)
     context.write("effective_draws", effective)
     context.write("plain_errors", {"parameter": fit.names, "std_error": found.plain_errors})

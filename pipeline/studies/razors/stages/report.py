@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pipeline.reporting.exhibits import Figure, Report, Table
 from pipeline.studies.razors.data.observed import read_market
 from pipeline.studies.razors.demand.estimator import AT_EDGE
+from pipeline.studies.razors.model import price_cap
 from pipeline.studies.razors.report import demand as demand_exhibits
 from pipeline.studies.razors.report import pricing as pricing_exhibits
 from pipeline.studies.razors.report import sample as sample_exhibits
@@ -99,7 +100,7 @@ def _notices(context: Context[Settings]) -> list[str]:
             f"The last round stopped at the edge of its range in {', '.join(edge)}. Add rounds to "
             "estimate.rounds, or fix these under [estimate.fixed]."
         )
-    cap = context.settings.model.max_price_coefficient
+    cap = price_cap(read_market(context), context.settings.model.max_price_coefficient)
     implied = context.read("counterfactual", "implied").set_index("quantity")["value"]
     if implied["price coefficient"] > cap / 10:
         notices.append("The price coefficient is near its cap. Raise model.max_price_coefficient.")

@@ -9,6 +9,7 @@ import pandas as pd
 from pipeline.inference.parameters import check_names
 from pipeline.inference.results import Fit
 from pipeline.numerics.logsum import log_sum
+from pipeline.studies.rentals.data.blind_spots import blind_spots
 from pipeline.studies.rentals.data.fits import estimate_variant
 from pipeline.studies.rentals.data.observed import read_observed
 from pipeline.studies.rentals.demand.bayes import Posterior, consumer_moments
@@ -17,6 +18,7 @@ from pipeline.studies.rentals.demand.marginal import Mapper, Marginal
 from pipeline.studies.rentals.demand.sample import choose_consumers, count_sample
 from pipeline.studies.rentals.demand.variants import BASELINE
 from pipeline.studies.rentals.settings import Settings
+from pipeline.workflow.blind_spots import name_blind_spots
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import write_fit
 
@@ -44,7 +46,8 @@ def run(context: Context[Settings]) -> None:
             f"{summary['effective_draws']:.0f} effective draws of each parameter."
         )
     final = fit if posterior is None else _at_posterior(fit, draws, problem.space.free)
-    write_fit(context, final)
+    spots = blind_spots(context.read("states", "plans"), context.read("states", "months"))
+    write_fit(context, name_blind_spots(context, final, spots, settings.fixed))
     context.write("parameters", result.parameters())
     context.write("fits", [summary])
 
