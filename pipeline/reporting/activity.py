@@ -21,12 +21,14 @@ def activity_figure(activity: pd.DataFrame) -> Figure:
     def lines(table: pd.DataFrame) -> list[Line]:
         return [Line(x, table[name].to_numpy(), str(name), i) for i, name in enumerate(shown)]
 
+    millions = units.max(axis=None) >= 1e6
+    units, unit = (units / 1e6, "Units, millions") if millions else (units, "Units")
     spread = price.max(axis=None) > 20 * price.min(axis=None) > 0
     note = "A dip or a spike that you cannot explain is more often in the files than in the market."
     if len(sold) > len(shown):
         note += f" The {len(shown)} best sellers of {len(sold)} are shown."
     panels = [
-        Panel("Volume", "", "Units", lines(units), zero_line=True),
+        Panel("Volume", "", unit, lines(units), zero_line=True),
         Panel("Price", "", CURRENCY, lines(price), log_y=bool(spread)),
     ]
     return Figure("Data", "Volume and price by period", panels, note)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pipeline.errors import DynpriceError, OutputError, SettingsError
+from pipeline.errors import DynpriceError, NumericalError, OutputError, SettingsError
 from pipeline.tables.spelling import Spelling
 from pipeline.workflow import store
 from pipeline.workflow.hashing import hash_code, hash_folder
@@ -126,7 +126,9 @@ def _execute(
             with threadpool_limits(1):
                 function(context)
         except DynpriceError as error:
-            error.args = (Spelling(context.labels)(str(error)),)
+            doubted = context.rests_on and isinstance(error, NumericalError)
+            cause = f"\nThe cause may be that this rests on {context.rests_on}." if doubted else ""
+            error.args = (Spelling(context.labels)(f"{error}{cause}"),)
             raise
         if context.rests_on:
             context.warn(f"These results rest on {context.rests_on}.")

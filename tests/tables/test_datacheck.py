@@ -139,6 +139,14 @@ def test_a_weight_under_another_name_is_pointed_out(read):
     assert "height" not in concern.finding
 
 
+def test_weights_are_scaled_and_a_row_of_totals_is_refused():
+    review = Review(CheckSettings(), Cleaning())
+    frame = pd.DataFrame({"weight": [0, np.nan, *[100, 300] * 6]})
+    assert panel.with_weights("t", frame, review)["weight"].tolist() == [1, *[0.5, 1.5] * 6]
+    with pytest.raises(InputError, match="a total"):
+        panel.with_weights("t", pd.concat([frame, frame.sum().to_frame().T]), review)
+
+
 def test_refunds_come_off_the_latest_earlier_purchase_of_that_product():
     rows = [
         ("a", "x", "2020-01-01", 2, 20.0),

@@ -108,19 +108,17 @@ def volume(
     usual = size * _neighbours(rate, (rate > 0) & ~empty, 3, 0.5)
     thin = ~empty & (seen < THIN_SHARE * usual) & (usual - seen > 5 * np.sqrt(usual))
 
-    def concern(check: str, marked: np.ndarray, few: str) -> Concern | None:
+    def concern(check: str, marked: np.ndarray) -> Concern | None:
         if not marked.any():
             return None
+        some = f"only {seen[marked].sum():,.0f}" if seen[marked].any() else "no"
         finding = (
-            f"{few} {noun} in {listed(_spans(counts.index, marked))}: {seen[marked].sum():,.0f}, "
+            f"{some} {noun} in {listed(_spans(counts.index, marked))}, "
             f"where the periods nearby suggest {usual[marked].sum():,.0f}."
         )
         return Concern(check, table, finding, EXPORT_AGAIN)
 
-    none = "next to no" if seen[empty].any() else "no"
-    return Volume(
-        empty, thin, concern("empty_periods", empty, none), concern("thin_periods", thin, "few")
-    )
+    return Volume(empty, thin, concern("empty_periods", empty), concern("thin_periods", thin))
 
 
 def _neighbours(rate: np.ndarray, usable: np.ndarray, count: int, quantile: float) -> np.ndarray:

@@ -10,6 +10,7 @@ from scipy.special import gammaln
 from pipeline.errors import InputError
 from pipeline.tables.datacheck.review import Concern, Review, counted, listed
 from pipeline.tables.names import quote
+from pipeline.tables.problems import Problems
 
 # The chance of finding entry or exit in a panel that has none, and the share of false findings
 # among the households marked in one that has.
@@ -82,6 +83,14 @@ def with_weights(table: str, frame: pd.DataFrame, review: Review) -> pd.DataFram
         return frame.assign(weight=1.0)
     if not (given > 0).any():
         raise InputError(f"{table}: every weight is zero. Correct the column, or remove it.")
+    problems = Problems()
+    problems.add(
+        frame[np.isclose(2 * given, given.sum(), rtol=1e-4) & ((given > 0).sum() > 10)],
+        "weight",
+        "as large as all the other weights together",
+        "If the row is a total, remove it.",
+    )
+    problems.raise_if_any()
     review.cleaning.count(table, "no weight", given.isna().sum(), "given the mean weight")
     frame = review.cleaning.drop(table, frame, given == 0, "a weight of zero")
     # Rounded, so that weights in any unit are the same numbers.

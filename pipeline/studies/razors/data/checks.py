@@ -58,12 +58,12 @@ def calendar(trips: pd.DataFrame, lines: pd.DataFrame, review: Review) -> pd.Dat
         pd.Series(np.bincount(rows["week"], minlength=len(weeks)), dates.strftime("%Y-%m-%d"))
         for rows in (trips, lines)
     )
-    found = coverage.volume("trips", shopping, noun="trips by week")
+    found = coverage.volume("trips", shopping, noun="trips")
     if review.repairs(found.on_empty, repair):
         observed &= ~found.empty
     if found.thin[:-1].any():  # the last week is often a part of one
         review.warn(found.on_thin)
-    found = coverage.volume("purchases", bought, shopping * ~found.empty, "purchases by week")
+    found = coverage.volume("purchases", bought, shopping * ~found.empty, "purchases")
     if review.repairs(found.on_empty, repair):
         observed &= ~found.empty
     return pd.DataFrame({"week": weeks, "date": dates, "observed": observed})
