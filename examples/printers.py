@@ -1,4 +1,4 @@
-"""A made-up shop's records of printers and ink, for docs/tutorial.md.
+"""A made-up shop's records of printers and ink, for docs/studies/ebooks.md.
 
     python examples/printers.py DIR
 

@@ -44,7 +44,7 @@ def test_the_ebooks_example_runs_on_the_complete_journey(tmp_path):
     printed = run_commands(ROOT / "examples" / "README.md", tmp_path, after="## ebooks")
     assert "84.51°" in printed
     assert "954 book lines" in printed
-    assert "Do not rely" not in printed
+    assert "a weak prior decided" in printed and "Plan: keep today's prices" in printed
     assert (tmp_path / "outputs/journey/ebooks/report/index.html").exists()
 
 

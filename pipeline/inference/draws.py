@@ -1,5 +1,8 @@
 """Draws of the parameters that carry an estimate's doubt into whatever is computed from it."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from scipy.special import expit, logit
 
@@ -8,6 +11,7 @@ from pipeline.inference.covariance import draw_parameters
 # Within this many standard errors of a bound, a parameter is drawn on a log or logit scale.
 NEAR = 3.0
 WIDEST = 1.5
+BAND = (0.05, 0.95)
 
 
 def draw_within(
@@ -18,15 +22,33 @@ def draw_within(
     count: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Draws inside the bounds, one a row, in opposite pairs so that the first few are balanced.
+    """Draws inside the bounds, one a row: `normal_pairs`, then `bend_within`."""
+    draws = normal_pairs(estimate, covariance, count, rng)
+    return bend_within(draws, estimate, np.diag(covariance), lower, upper)
 
-    They are normal, except near a bound: there clipping would pile draws on it, so the log of the
-    distance to it (or the logit, between two) is normal instead, with the same slope at the
-    estimate and a standard deviation of at most `WIDEST`.
-    """
+
+def normal_pairs(
+    estimate: np.ndarray, covariance: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Normal draws in opposite pairs, so that even the first few are balanced."""
     half = draw_parameters(0 * estimate, covariance, -(-count // 2), rng)
-    shifts = np.stack([half, -half], axis=1).reshape(-1, len(estimate))[:count]
-    draws, error = estimate + shifts, np.sqrt(np.maximum(np.diag(covariance), 0))
+    return estimate + np.stack([half, -half], axis=1).reshape(-1, len(estimate))[:count]
+
+
+def bend_within(
+    draws: np.ndarray,
+    estimate: np.ndarray,
+    variance: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+) -> np.ndarray:
+    """Normal draws, kept inside the bounds.
+
+    Near a bound, clipping would pile draws on it. So the log of the distance to it (or the logit,
+    between two) is normal instead, with the same slope at the estimate and a standard deviation of
+    at most `WIDEST`.
+    """
+    draws, shifts, error = draws.copy(), draws - estimate, np.sqrt(np.maximum(variance, 0))
     below, above = estimate - lower, upper - estimate
     room = np.minimum(below, above)
     for k in np.flatnonzero((room > 0) & (room < NEAR * error)):
@@ -41,3 +63,21 @@ def draw_within(
         else:
             draws[:, k] = upper[k] - above[k] * np.exp(-moved)
     return np.clip(draws, np.minimum(lower, estimate), np.maximum(upper, estimate))
+
+
+def spread_out(chains: np.ndarray, count: int) -> np.ndarray:
+    """`count` rows of `chains[chain, step]`, ordered so that even the first few span them all."""
+    pooled = chains.reshape(-1, chains.shape[-1])
+    golden = (np.sqrt(5) - 1) / 2
+    return pooled[(((0.3 + golden * np.arange(count)) % 1) * len(pooled)).astype(int)]
+
+
+def band(outcomes: Sequence[Any]) -> dict[str, Any]:
+    """The columns `low`, `median` and `high`: a 90% band over an outcome for each draw, flattened.
+
+    With fewer than two draws, as at a paper's parameters, there is none.
+    """
+    if len(outcomes) < 2:
+        return dict.fromkeys(("low", "median", "high"), np.nan)
+    low, high = np.quantile(outcomes, BAND, axis=0, method="weibull")  # holds with few draws
+    return {"low": low.ravel(), "median": np.median(outcomes, axis=0).ravel(), "high": high.ravel()}

@@ -74,7 +74,7 @@ def climb(
     Where no step gains at all, as on a kink, it may promise up to `stalled_tolerance`.
     """
     point = space.admit(start)
-    here = _evaluate(objective, point)
+    here = evaluate(objective, point)
     if here is None:
         raise NonFiniteError(
             "The criterion is not finite at the starting values. Check any fixed parameters."
@@ -99,7 +99,7 @@ def climb(
         curvature = here.information + correction if corrected else here.information
         damped = np.diag(damping * metric)
         step = _bounded_step(curvature + damped, here.gradient, point, space, moving)
-        there = None if step is None else _evaluate(objective, space.admit(point + step))
+        there = None if step is None else evaluate(objective, space.admit(point + step))
         if step is None or there is None:
             damping *= 4
             continue
@@ -148,7 +148,7 @@ def best_climb(climbs: list[Climb | str]) -> Climb:
     return best
 
 
-def _evaluate(objective: Objective, point: np.ndarray) -> Evaluation | None:
+def evaluate(objective: Objective, point: np.ndarray) -> Evaluation | None:
     """`None` where the model breaks down, so that the step is shortened."""
     try:
         with np.errstate(all="ignore"):

@@ -13,14 +13,17 @@ from typing import Literal
 import numpy as np
 
 from pipeline.errors import NumericalError
+from pipeline.inference.covariance import delta_errors
 from pipeline.inference.optimise import Evaluation, Objective, from_residuals
 from pipeline.inference.parameters import ParameterSpace
-from pipeline.inference.results import AT_BOUND, BY_PRIOR, UNIDENTIFIED, Fit
+from pipeline.inference.results import AT_BOUND, BY_PRIOR, UNIDENTIFIED, WEAK_PRIORS, Fit
 
 # A prior decides a parameter if it gives this share of its precision, or moves it by one error.
 DECISIVE_SHARE = 1 / 3
 # A price coefficient is in doubt if its standard error is above this share of it.
 VAGUE = 0.5
+# The likelihood is flat in a parameter whose standard error is this many of its scales.
+FLAT = 10.0
 # Below this share of its centre, the log is continued as a line, so that any start is allowed.
 SMALLEST = 1e-4
 
@@ -86,8 +89,17 @@ class Priors:
         """`objective` with the log prior added."""
         return _Penalised(objective, self)
 
+    def in_sandwich(
+        self, score_covariance: Callable[[np.ndarray], np.ndarray]
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """The middle of a sandwich, so that what a prior decides keeps the prior's spread."""
+        return lambda point: score_covariance(point) + self(point).information
+
     def attribute(self, fit: Fit) -> Fit:
-        """`fit`, whose covariance includes these priors, with a note on each that they decided."""
+        """`fit`, whose covariance includes these priors, with a note on each that they decided.
+
+        Its criterion becomes that of the data alone.
+        """
         here, variance = self(fit.estimate), np.diag(fit.covariance)
         from_prior = np.diag(fit.covariance @ here.information @ fit.covariance)
         pull = fit.covariance @ here.gradient
@@ -97,8 +109,15 @@ class Priors:
             name = fit.names[index]
             meanings = dict.fromkeys(t.meaning for t in self.terms if t.weights.get(name))
             if meanings:
-                notes[index] = f"{BY_PRIOR}: {'; '.join(meanings)}"
-        return replace(fit, notes=tuple(notes), errors_from=f"{fit.errors_from}, with weak priors")
+                bound = f"{notes[index]}; " * (AT_BOUND in notes[index])
+                notes[index] = f"{bound}{BY_PRIOR}: {'; '.join(meanings)}"
+        return replace(
+            fit,
+            notes=tuple(notes),
+            value=fit.value - here.value,
+            start_values=tuple(value - here.value for value in fit.start_values),
+            errors_from=f"{fit.errors_from}, with {WEAK_PRIORS}",
+        )
 
 
 @dataclass(frozen=True)
@@ -110,31 +129,48 @@ class _Penalised:
         return self.objective(point) + self.priors(point)
 
 
-def is_thin(fit: Fit, space: ParameterSpace, prices: Sequence[str]) -> bool:
-    """Whether the likelihood is flat in a free parameter, or says little of one of `prices`.
+def is_thin(
+    fit: Fit,
+    space: ParameterSpace,
+    prices: Sequence[Mapping[str, float]],
+    may_rest: tuple[str, ...] = (),
+) -> bool:
+    """Whether the likelihood is flat, runs to a bound, or says little of a price coefficient.
 
-    A share or a variance at zero is an answer, so other parameters may rest at a bound.
+    Each of `prices` is a weighted sum of parameters. A share or a variance at zero is an answer, so
+    parameters whose names start with one of `may_rest` may be at a bound.
     """
-    for name, value, error, note in zip(
-        fit.names, fit.estimate, fit.std_error, fit.notes, strict=True
-    ):
-        if name in space.fixed:
-            continue
-        vague = name in prices and (note.startswith(AT_BOUND) or error > VAGUE * abs(value))
-        if vague or note.startswith(UNIDENTIFIED):
-            return True
-    return False
+    free = [name for name in space.names if name not in space.fixed]
+    errors, scales = dict(zip(fit.names, fit.std_error, strict=True)), space.named(space.scale)
+    flat = {name for name in free if errors[name] > FLAT * scales[name]}
+    stuck = {name for name in fit.noted(AT_BOUND) if not name.startswith(may_rest)}
+    if (flat | stuck | set(fit.noted(UNIDENTIFIED))) & set(free):
+        return True
+    weights = np.array([[price.get(name, 0.0) for name in fit.names] for price in prices])
+    weights = weights.reshape(len(prices), len(fit.names))
+    return bool((delta_errors(weights, fit.covariance) > VAGUE * abs(weights @ fit.estimate)).any())
 
 
 def fall_back(
     plain: Callable[[], Fit], thin: Callable[[Fit], bool], with_priors: Callable[[], Fit]
 ) -> Fit:
-    """The `plain` fit, unless it fails or is `thin`."""
+    """The `plain` fit, unless it fails or is `thin`. What it cannot identify is still so named."""
     try:
-        fit = plain()
+        first = plain()
     except NumericalError:
         return with_priors()
-    return with_priors() if thin(fit) else fit
+    if not thin(first):
+        return first
+    fit, flat = with_priors(), first.noted(UNIDENTIFIED)
+    notes = (
+        note if name not in flat or UNIDENTIFIED in note else f"{UNIDENTIFIED}, so {_decided(note)}"
+        for name, note in zip(fit.names, fit.notes, strict=True)
+    )
+    return replace(fit, notes=tuple(notes))
+
+
+def _decided(note: str) -> str:
+    return note if BY_PRIOR in note else BY_PRIOR
 
 
 def _log(ratio: float) -> tuple[float, float]:

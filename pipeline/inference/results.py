@@ -9,6 +9,7 @@ UNIDENTIFIED = "not identified by these data"
 WEAK = "weakly identified"
 AT_BOUND = "at a bound, where a standard error does not apply"
 BY_PRIOR = "decided by a weak prior"
+WEAK_PRIORS = "weak priors"
 SAME_OPTIMUM = 0.01
 
 
@@ -37,19 +38,22 @@ class Fit:
     start_spread: float
     failed_starts: int
     errors_from: str
+    constraint_cost: float = 0.0  # what imposing constraints took off the criterion
 
     @property
     def values(self) -> dict[str, float]:
         return dict(zip(self.names, map(float, self.estimate), strict=True))
 
     @property
+    def used_priors(self) -> bool:
+        return WEAK_PRIORS in self.errors_from
+
+    @property
     def bic(self) -> float:
         return bic(self.value, self.free_parameters, self.observations)
 
     def noted(self, note: str) -> list[str]:
-        return [
-            name for name, text in zip(self.names, self.notes, strict=True) if text.startswith(note)
-        ]
+        return [name for name, text in zip(self.names, self.notes, strict=True) if note in text]
 
     def columns(self) -> dict[str, Any]:
         """The columns of `estimates.parquet`."""

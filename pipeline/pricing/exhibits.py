@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from pipeline.reporting.exhibits import CURRENCY, Bars, Figure, Line, Panel, Table
-from pipeline.reporting.money import money, percent
+from pipeline.reporting.money import in_money, percent
 
 MOST_PANELS = 6
 
@@ -83,7 +83,7 @@ def _price_table(plan: pd.DataFrame, currency: str) -> Table:
         "lower": "lowest allowed",
         "upper": "highest allowed",
     }
-    frame = _in_money(steady[["product", *names]], names, currency)
+    frame = in_money(steady[["product", *names]], names, currency)
     change = (steady["price"] / steady["current"].where(steady["current"] > 0) - 1).fillna(0)
     frame.insert(3, "change", [percent(share, True) if share else "none" for share in change])
     return Table(
@@ -102,7 +102,7 @@ def _value_table(value: pd.DataFrame, currency: str) -> Table:
         "gain_high": "to",
         "gain_from_breaking": "gain from breaking it after a year",
     }
-    frame = _in_money(value[["plan", "advice", *names]], names, currency)
+    frame = in_money(value[["plan", "advice", *names]], names, currency)
     frame.insert(6, "chance of a gain", value["chance_of_gain"].map("{:.0%}".format))
     return Table(
         "Plan value",
@@ -115,7 +115,7 @@ def _value_table(value: pd.DataFrame, currency: str) -> Table:
 
 
 def _test_table(test: pd.DataFrame, currency: str) -> Table:
-    frame = _in_money(test, {"current": "today", "price": "test price"}, currency)
+    frame = in_money(test, {"current": "today", "price": "test price"}, currency)
     return Table(
         "Price test",
         "The test that would settle it",
@@ -123,8 +123,3 @@ def _test_table(test: pd.DataFrame, currency: str) -> Table:
         "Each row is a group chosen at random, which faces a new price for that product alone. "
         "As many again keep today's prices.",
     )
-
-
-def _in_money(frame: pd.DataFrame, names: Mapping[str, str], currency: str) -> pd.DataFrame:
-    written = {n: frame[n].map(lambda x: money(x, currency), na_action="ignore") for n in names}
-    return frame.assign(**written).rename(columns=names)

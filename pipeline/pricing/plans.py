@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pipeline.inference.draws import BAND
 from pipeline.pricing.books import Books, held
 from pipeline.pricing.bounds import Menu
 from pipeline.pricing.certificate import Certificate, certify
 from pipeline.pricing.experiment import Arm, design_test
 from pipeline.pricing.search import Best, best_prices, expected_profit
 
-BAND = (0.05, 0.95)
 CONFIDENCE = 0.8
 # A gain below this share of profit is rounding.
 NEGLIGIBLE = 1e-7
@@ -108,7 +108,7 @@ def _value(name: str, books: Books, menu: Menu, best: Best, doubts: Sequence[str
         reasons = ["No prices within the bounds are expected to earn more."]
     elif not reasons and chance < CONFIDENCE:
         reasons = [f"The chance of a gain is under {CONFIDENCE:.0%}, so the data cannot tell."]
-    low, high = np.quantile(gain, BAND)
+    low, high = np.quantile(gain, BAND, method="weibull")  # covers as stated with few draws
     return Plan(
         name, best, float(before.mean()), float(gain.mean()), low, high, chance, " ".join(reasons)
     )

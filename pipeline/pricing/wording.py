@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.pricing.plans import Advice, Plan
+from pipeline.pricing.plans import CONFIDENCE, Advice, Plan
 from pipeline.reporting.money import amount, money, percent
 
 PERIODS = {1: "year", 4: "quarter", 12: "month", 52: "week"}
@@ -50,7 +50,8 @@ def _steady(advice: Advice, units: Units) -> str:
     text = f"Plan: keep today's prices ({today}). {plan.reason}"
     if np.allclose(plan.best.levels[0], menu.current, rtol=1e-4, atol=0):
         return text
-    return f"{text} The best guess, to {moves}, would gain {_gain(plan, units)}"
+    opening = "The" if plan.chance_of_gain < CONFIDENCE else "With that doubt set aside, the"
+    return f"{text} {opening} best guess, to {moves}, would gain {_gain(plan, units)}"
 
 
 def _gain(plan: Plan, units: Units) -> str:
@@ -76,10 +77,9 @@ def _bounds(advice: Advice, units: Units) -> str:
     menu, prices = advice.menu, advice.steady.best.levels[0]
     close = 1e-4 * (menu.upper - menu.lower)
     found = [
-        f"{name} is at the {word} price allowed"
+        f"{_listed(names)} {'are' if len(names) > 1 else 'is'} at the {word} price allowed"
         for word, gap in (("lowest", prices - menu.lower), ("highest", menu.upper - prices))
-        for name, at in zip(menu.products, gap < close, strict=True)
-        if at
+        if (names := [name for name, at in zip(menu.products, gap < close, strict=True) if at])
     ]
     if advice.steady.advice == "keep" or not found:
         return ""

@@ -10,6 +10,8 @@ import pandas as pd
 
 from pipeline.reporting.exhibits import Table
 
+# A number as `format_cell` or `money` writes it, with any unit.
+AMOUNT = re.compile(r"[+-]?[^\w\s]?(\d[\d,.]*(e[+-]\d+)?|inf)( [a-z]+illion)?(%| [A-Z]{3})?")
 DASH = "\N{EN DASH}"
 LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -91,7 +93,7 @@ def escape_latex(text: str) -> str:
 
 
 def _kind(cells: list[str]) -> str:
-    if all(cell in (DASH, "", "yes", "no") or _is_number(cell.replace(",", "")) for cell in cells):
+    if all(cell in (DASH, "", "yes", "no") or AMOUNT.fullmatch(cell) for cell in cells):
         return "number"
     return "prose" if max(map(len, cells)) > 40 else "text"
 

@@ -58,7 +58,8 @@ def _noted(fit: Fit, reasons: Mapping[str, str]) -> Fit:
     for name, reason in reasons.items():
         index = fit.names.index(name)
         if BY_PRIOR in notes[index]:
-            notes[index] += f"; {reason}"
+            opening = "" if UNIDENTIFIED in notes[index] else f"{UNIDENTIFIED}, so "
+            notes[index] = f"{opening}{notes[index]}; {reason}"
         else:
             notes[index], errors[index] = f"{UNIDENTIFIED}: {reason}", np.nan
     return replace(fit, notes=tuple(notes), std_error=errors)

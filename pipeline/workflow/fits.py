@@ -1,11 +1,12 @@
 """Estimates as artifacts: what `estimate` writes and what later stages read back."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pipeline.inference.results import Fit
+from pipeline.inference.results import WEAK_PRIORS, Fit
 from pipeline.reporting.exhibits import Table
 from pipeline.workflow.context import Context
 
@@ -61,3 +62,22 @@ def cleaning_table(context: Context[Any], *stages: str) -> Table:
         "Dropped rows are listed in dropped.parquet, in the folder of the stage that dropped them."
     )
     return Table("Cleaning", "What each cleaning rule did", frame, note)
+
+
+def noted(context: Context[Any], note: str) -> list[str]:
+    """The parameters whose note in `estimates` says `note`."""
+    estimates = context.read("estimate", "estimates")
+    return list(estimates.loc[estimates["note"].str.contains(note, regex=False), "parameter"])
+
+
+def draws_table(chains: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
+    """`chains[chain, draw, parameter]` with a column for each parameter."""
+    chain, draw = np.indices(chains.shape[:2]).reshape(2, -1) + 1
+    frame = pd.DataFrame(chains.reshape(len(chain), -1), columns=list(names))
+    return frame.assign(chain=chain, draw=draw)
+
+
+def used_priors(context: Context[Any]) -> bool:
+    """Whether the main fit fell back on weak priors."""
+    checks = context.read("estimate", "diagnostics")["result"]
+    return bool(checks.str.endswith(f"with {WEAK_PRIORS}").any())

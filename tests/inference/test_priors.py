@@ -2,14 +2,16 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
 from pipeline.errors import ConvergenceError
 from pipeline.inference.draws import draw_within
+from pipeline.inference.langevin import langevin_chain
 from pipeline.inference.likelihood import maximise
-from pipeline.inference.optimise import from_residuals
+from pipeline.inference.optimise import Evaluation, from_residuals
 from pipeline.inference.parameters import Parameter, ParameterSpace
 from pipeline.inference.priors import Priors, fall_back, is_thin, near, share, times
-from pipeline.inference.results import BY_PRIOR
+from pipeline.inference.results import BY_PRIOR, UNIDENTIFIED
 
 SPACE = ParameterSpace((Parameter("level"), Parameter("price")))
 PRIORS = Priors(SPACE, [near("level", 0, 10, "small"), times("price", -1, "an elasticity near 1")])
@@ -25,7 +27,7 @@ def fitted(log_price):
     plain = partial(maximise, objective, SPACE, [np.zeros(2)], len(design))
     return plain(), fall_back(
         plain,
-        lambda fit: is_thin(fit, SPACE, ["price"]),
+        lambda fit: is_thin(fit, SPACE, [{"price": 1}]),
         lambda: PRIORS.attribute(maximise(PRIORS.on(objective), SPACE, [np.zeros(2)], 400)),
     )
 
@@ -38,7 +40,7 @@ def test_well_identified_estimates_do_not_move():
 
 def test_the_prior_decides_and_is_named_only_where_the_likelihood_is_flat():
     final = fitted(np.zeros(400))[1]
-    assert final.noted(BY_PRIOR) == ["price"]
+    assert final.noted(BY_PRIOR) == final.noted(UNIDENTIFIED) == ["price"]
     assert final.estimate == pytest.approx([3, -1], abs=0.1)
     assert final.std_error == pytest.approx([0.05, 1], rel=0.01)
     assert "weak prior decided: price" in final.warnings()[0]
@@ -65,3 +67,21 @@ def test_draws_keep_inside_bounds_without_piling_on_them():
     assert np.median(draws, axis=0) == pytest.approx(estimate, abs=1e-3)
     assert draws[:, 0].std() == pytest.approx(0.1, rel=0.05)
     assert np.log(draws[:, 1]).std() == pytest.approx(1, rel=0.05)
+
+
+def test_langevin_chains_follow_a_likelihood_that_is_flat_on_one_side():
+    """No event in 20 trials at a logit rate, under a normal prior: against quadrature."""
+    space = ParameterSpace((Parameter("rate"),))
+
+    def likelihood(point):
+        chance = expit(point)
+        return Evaluation(
+            20 * np.log1p(-chance[0]), -20 * chance, 20 * np.diag(chance * (1 - chance))
+        )
+
+    posterior = Priors(space, [near("rate", 0, 5, "")]).on(likelihood)
+    draws = langevin_chain(posterior, space, np.array([-4.0]), 4000, 0)[:, 0]
+    grid = np.linspace(-25, 5, 3001)
+    mass = np.cumsum(expit(-grid) ** 20 * np.exp(-(grid**2) / 50))
+    exact = np.interp([0.05, 0.5, 0.95], mass / mass[-1], grid)
+    assert np.quantile(draws, [0.05, 0.5, 0.95]) == pytest.approx(exact, rel=0.1)

@@ -81,7 +81,9 @@ def test_a_weight_of_two_is_a_household_listed_twice_but_no_surer(own, study):
     weight = 1 + (tables["households"]["household_id"].astype(int) % 3 == 0)
     settings = {"estimate.segments": 2, "estimate.starts": 2, "estimate.aggregates": "none"}
     if study == "adoption":
-        settings = {"estimate.segments": 1}
+        # Held, since a fit that needs priors gives them more say in the smaller sample.
+        held = {"price.pc": -1.0, "price.printer": -0.5}
+        settings = {"estimate.segments": 1, "estimate.fixed": held}
     twice = estimates(own.run(study, tables | doubled, "estimate", **settings))
     tables["households"]["Weight"] = 1000 * weight
     weighted = estimates(own.run(study, tables, "estimate", **settings))

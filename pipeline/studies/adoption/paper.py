@@ -71,6 +71,13 @@ def paper_world(
     )
 
 
+def paper_prices(market: Mapping[str, Any], world: World) -> np.ndarray:
+    """`[period, category]` in dollars, not adjusted for quality."""
+    names, years = world.environment.levels.categories, np.arange(len(world.environment.log_price))
+    paths = [market["first_price"][n] * (1 - market["yearly_fall"][n]) ** years for n in names]
+    return np.column_stack(paths).round(2)
+
+
 def recovery_world(design: Mapping[str, Any], rng: np.random.Generator) -> World:
     """The two-category exercise of Section 4.1, on a newly drawn price path."""
     levels = Levels(tuple(design["categories"]))

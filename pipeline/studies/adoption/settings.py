@@ -4,7 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pipeline.workflow.settings import MonteCarloSettings, ParameterValues, Section, StudySettings
+from pipeline.workflow.settings import (
+    MonteCarloSettings,
+    ParameterValues,
+    PathPlanSettings,
+    Section,
+    StudySettings,
+)
 
 
 class Simulate(Section):
@@ -37,12 +43,14 @@ class Estimate(Section):
     segment_prices: bool
     segment_complementarity: bool
     starts: int = Field(ge=1, le=1000)
+    chain_steps: int = Field(ge=20, le=1_000_000)
     bound: float = Field(ge=1, le=1000)
     fixed: ParameterValues
 
 
 class Price(Section):
     cost_share: float = Field(ge=0, le=10)
+    costs: dict[str, Annotated[float, Field(ge=0)]]
     floor: float = Field(gt=0)
     cap: float = Field(gt=0, le=1000)
     years: int = Field(ge=1, le=50)
@@ -64,6 +72,7 @@ class Counterfactual(Section):
     years: int = Field(ge=1, le=50)
     flatter_category: str
     flatter_drift: float = Field(ge=0, le=2)
+    draws: int = Field(ge=0, le=10_000)
     random_paths: int = Field(ge=2, le=10_000)
     price_cut: float = Field(ge=0, lt=1)
     cut_period: int = Field(ge=1)
@@ -106,6 +115,7 @@ class Settings(StudySettings):
     solver: Solver
     estimate: Estimate
     price: Price
+    plan: PathPlanSettings
     counterfactual: Counterfactual
     replacement: Replacement
     robustness: Robustness

@@ -8,6 +8,7 @@ from pipeline.workflow.settings import (
     Bounds,
     MonteCarloSettings,
     ParameterValues,
+    PathPlanSettings,
     Section,
     StudySettings,
 )
@@ -134,6 +135,7 @@ class RobustnessSettings(Section):
 class EbooksMonteCarlo(MonteCarloSettings):
     households: int = Field(ge=100, le=1_000_000)
     starts: int = Field(ge=1, le=100)
+    plan_draws: int = Field(ge=0, le=10_000)
 
 
 class Settings(StudySettings):
@@ -144,6 +146,7 @@ class Settings(StudySettings):
     model: ModelSettings
     estimate: EstimateSettings
     price: PriceSettings
+    plan: PathPlanSettings
     counterfactual: CounterfactualSettings
     robustness: RobustnessSettings
     montecarlo: EbooksMonteCarlo

@@ -3,11 +3,13 @@
 import numpy as np
 
 from pipeline.errors import SettingsError
+from pipeline.inference.draws import spread_out
 from pipeline.studies.adoption.data.observed import Observed
 from pipeline.studies.adoption.demand.population import Demand
 from pipeline.studies.adoption.demand.specification import Specification
 from pipeline.studies.adoption.paper import published_model
 from pipeline.studies.adoption.settings import Settings
+from pipeline.studies.adoption.supply.plan import Shelf
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import read_estimates
 from pipeline.workflow.run import Params
@@ -34,3 +36,19 @@ def read_demand(context: Context[Settings], observed: Observed, params: Params) 
             f"demographics {', '.join(specification.demographics)}. Use --params estimated."
         )
     return sample_demand(observed, specification, theta)
+
+
+def read_draws(
+    context: Context[Settings], demand: Demand, params: Params, count: int
+) -> np.ndarray:
+    """One row a draw. The paper prints no covariances, so its parameters are taken as known."""
+    if params == "published":
+        return demand.theta[None]
+    draws = context.read("estimate", "draws")[list(demand.specification.names)].to_numpy()
+    return spread_out(draws, count)
+
+
+def read_shelf(context: Context[Settings], observed: Observed) -> Shelf:
+    names, market = observed.environment.levels.categories, context.read("states", "market")
+    prices = market.pivot(index="period", columns="category", values="price")[list(names)]
+    return Shelf(names, prices.to_numpy(float), observed.per_year)

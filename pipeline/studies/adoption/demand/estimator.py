@@ -1,21 +1,24 @@
 """Maximum likelihood from several starts: search on a coarse grid, finish on an accurate one."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from pipeline.inference.langevin import langevin_chain
 from pipeline.inference.likelihood import finish_fit
 from pipeline.inference.optimise import Climb, Evaluation, Objective, best_climb, try_climb
 from pipeline.inference.parameters import Parameter, ParameterSpace
+from pipeline.inference.priors import Priors, fall_back, is_thin
 from pipeline.inference.results import SAME_OPTIMUM, Fit
+from pipeline.numerics.tasks import Mapper, in_turn
+from pipeline.studies.adoption.demand.doubt import weak_priors
 from pipeline.studies.adoption.demand.drift_grid import DriftGrid, coarse_resolution
 from pipeline.studies.adoption.demand.likelihood import Likelihood
 from pipeline.studies.adoption.demand.sample import Sample
 from pipeline.studies.adoption.demand.solvers import build_solver
-from pipeline.studies.adoption.demand.specification import CONSTANT, Specification
+from pipeline.studies.adoption.demand.specification import CONSTANT, Specification, stem
 from pipeline.studies.adoption.model import (
     Environment,
     StayValues,
@@ -28,6 +31,8 @@ from pipeline.studies.adoption.settings import Solver
 SEARCH_TOLERANCE = 1e-4
 # A search that ends this far below the best finished climb is not worth finishing.
 RIVAL = 0.25
+CHAINS = 2
+PRICES = "price."
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Problem:
     solver: Solver
     bound: float
     fixed: Mapping[str, float]
+    thin: bool | None = None  # whether to use weak priors; None tries without them first
 
     def myopic(self) -> "Problem":
         return replace(self, environment=replace(self.environment, discount=0.0))
@@ -59,7 +65,7 @@ class Problem:
             sizes[f"intercept.{name}"] = 1 + abs(even[c] * self._price_unit[c])
         parameters = []
         for name in specification.names:
-            size = sizes.get(_stem(name), 1.0)
+            size = sizes.get(stem(name), 1.0)
             if name.startswith("membership."):
                 size = units[name.split(".", 2)[2]]
             parameters.append(Parameter(name, size, -self.bound * size, self.bound * size))
@@ -87,15 +93,16 @@ class Problem:
     def start_at(self, values: Mapping[str, float], others: np.ndarray) -> np.ndarray:
         """Another model's `values` as a start, with `others` for the terms that it lacks."""
         pairs = zip(self.specification.names, others, strict=True)
-        return np.array([values.get(name, values.get(_stem(name), x)) for name, x in pairs])
+        return np.array([values.get(name, values.get(stem(name), x)) for name, x in pairs])
 
     def search(self, start: np.ndarray) -> Climb | str:
-        return self._climb(self._coarse, start, tolerance=SEARCH_TOLERANCE)
+        return self._climb(self._objective(self._coarse), start, tolerance=SEARCH_TOLERANCE)
 
     def finish(self, searches: list[Climb | str], *, hessian: bool = True) -> Fit:
         """Climb on from the leading searches, on a grid that is accurate at the best of them."""
         tastes = self.specification.tastes(best_climb(searches).point)
-        objective = self._likelihood(build_solver(self.environment, tastes, self.solver))
+        likelihood = self._likelihood(build_solver(self.environment, tastes, self.solver))
+        objective = self._objective(likelihood)
         climbs: list[Climb | str] = [end for end in searches if isinstance(end, str)]
         top = -np.inf
         done: list[tuple[float, Climb]] = []
@@ -112,24 +119,65 @@ class Problem:
             if isinstance(finished, Climb):
                 done.append((end.value, finished))
                 top = max(top, finished.value)
-        return self._fit(objective, climbs, hessian)
+        return self._fit(likelihood, climbs, hessian)
 
-    def fit(self, starts: list[np.ndarray], *, hessian: bool = True) -> Fit:
-        return self.finish([self.search(start) for start in starts], hessian=hessian)
+    def fit(
+        self, starts: list[np.ndarray], *, hessian: bool = True, mapper: Mapper = in_turn
+    ) -> Fit:
+        def fit(problem: Problem) -> Fit:
+            return problem.finish(mapper(problem.search, starts, "starts"), hessian=hessian)
+
+        if self.thin is not None:
+            return fit(self)
+        return fall_back(partial(fit, self), self._is_thin, partial(fit, replace(self, thin=True)))
+
+    def posterior(
+        self, estimate: np.ndarray, steps: int, seed: int, mapper: Mapper = in_turn
+    ) -> np.ndarray:
+        """`[chain, step, parameter]` under the weak priors, on the coarse grid.
+
+        A segment that has barely begun to buy has a likelihood that is flat on one side. Normal
+        draws around the estimate miss that side, and so overstate future sales.
+        """
+        # Unequal weights make a sample worth fewer households.
+        squares = self.sample.squares
+        worth = 1.0 if squares is None else self.sample.count.sum() / squares.sum()
+        target = self.priors.on(partial(_tempered, self._coarse, worth))
+        start = np.linalg.solve(self._axes, estimate)
+        chain = partial(
+            langevin_chain, self._centred(target), self.space, self.space.admit(start), steps
+        )
+        return np.array(mapper(chain, range(seed, seed + CHAINS), "chains")) @ self._axes.T
+
+    @cached_property
+    def priors(self) -> Priors:
+        categories = self.specification.levels.categories
+        return weak_priors(self.space, categories, self._price_unit, self._break_even)
+
+    def _is_thin(self, fit: Fit) -> bool:
+        """Price coefficients may be vague, as the band then shows, but not of the wrong sign."""
+        free = {name: x for name, x in fit.values.items() if name not in self.space.fixed}
+        rising = any(x >= 0 for name, x in free.items() if name.startswith(PRICES))
+        return rising or is_thin(fit, self.space, [])
+
+    def _objective(self, likelihood: Likelihood) -> Objective:
+        return self.priors.on(likelihood) if self.thin else likelihood
 
     def _climb(self, objective: Objective, start: np.ndarray, **options: float) -> Climb | str:
         centred = np.linalg.solve(self._axes, start)
         end = try_climb(self._centred(objective), self.space, centred, **options)
         return end if isinstance(end, str) else replace(end, point=self._axes @ end.point)
 
-    def _fit(self, objective: Likelihood, climbs: list[Climb | str], hessian: bool) -> Fit:
+    def _fit(self, likelihood: Likelihood, climbs: list[Climb | str], hessian: bool) -> Fit:
         axes, weighted = self._axes, self.sample.squares is not None
+        scores = likelihood.score_covariance
+        middle = self.priors.in_sandwich(scores) if self.thin else scores
 
         def sandwich(point: np.ndarray) -> np.ndarray:
-            return axes.T @ objective.score_covariance(axes @ point) @ axes
+            return axes.T @ middle(axes @ point) @ axes
 
         fit = finish_fit(
-            self._centred(objective),
+            self._centred(self._objective(likelihood)),
             self.space,
             [
                 e if isinstance(e, str) else replace(e, point=np.linalg.solve(axes, e.point))
@@ -141,7 +189,8 @@ class Problem:
         )
         covariance = axes @ fit.covariance @ axes.T
         errors = np.where(np.isnan(fit.std_error), np.nan, np.sqrt(np.abs(np.diag(covariance))))
-        return replace(fit, estimate=axes @ fit.estimate, std_error=errors, covariance=covariance)
+        fit = replace(fit, estimate=axes @ fit.estimate, std_error=errors, covariance=covariance)
+        return self.priors.attribute(fit) if self.thin else fit
 
     def _centred(self, objective: Objective) -> Objective:
         axes = self._axes
@@ -209,5 +258,6 @@ class Problem:
         return self.specification.reordered(theta, np.argsort(bought.sum(axis=1)))
 
 
-def _stem(name: str) -> str:
-    return re.sub(r"\.segment\d+$", "", name)
+def _tempered(objective: Objective, power: float, theta: np.ndarray) -> Evaluation:
+    found = objective(theta)
+    return Evaluation(power * found.value, power * found.gradient, power * found.information)

@@ -1,5 +1,6 @@
 """Which parameters a model has, and how they make tastes (Eq. 12) and segment shares (Eq. 13)."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -101,3 +102,8 @@ class Specification:
         membership = self.membership(theta)[order]
         tastes = [moved[name] for name in self._loadings]
         return np.append(tastes, membership[:-1] - membership[-1])
+
+
+def stem(name: str) -> str:
+    """A parameter's name without its segment."""
+    return re.sub(r"\.segment\d+$", "", name)

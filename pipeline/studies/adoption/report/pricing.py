@@ -21,29 +21,33 @@ def price_paths(context: Context[Settings], levels: Levels) -> list[Table | Figu
     for name in levels.categories:
         rows = last[last["category"] == name]
         totals[f"own {name}"] = rows["owners"].round().astype(int)
-        totals[f"{name}, 5% to 95%"] = [
-            f"{low:,.0f} to {high:,.0f}"
-            for low, high in zip(rows["owners_low"], rows["owners_high"], strict=True)
-        ]
+        for heading, ends in (
+            ("90% band", ["low", "high"]),
+            ("range", ["owners_low", "owners_high"]),
+        ):
+            totals[f"{name}, {heading}"] = [
+                f"{low:,.0f} to {high:,.0f}" if low <= high else None
+                for low, high in rows[ends].to_numpy()
+            ]
     shown = paths[(paths["category"] == flatter) & ~paths["scenario"].str.startswith("myopic")]
     groups = list(shown.groupby("scenario", sort=False))
     flows = [Line(g["period"], g["adopters"], scenario) for scenario, g in groups]
     stocks = [
-        Line(g["period"], g["owners"], scenario, low=g["owners_low"], high=g["owners_high"])
+        Line(g["period"], g["owners"], scenario, low=g["low"], high=g["high"])
         for scenario, g in groups
     ]
     note = (
         f"The flatter {flatter} path has {settings.flatter_drift:.0%} of the observed drift. After "
-        f"the sample prices follow their drift; the ranges are over {settings.random_paths} "
-        "random paths."
+        "the sample prices follow their drift. The 90% bands are over draws of the parameters."
     )
     return [
         Table(
             "Table 12",
             f"Owners by {end} under other price paths and beliefs",
             totals.reset_index(),
-            f"{note} They leave out the error in the estimates, which is large for a segment that "
-            "has barely begun to buy. Myopic households have their own estimates.",
+            f"{note} A range is from 5% to 95% over {settings.random_paths} random price paths, at "
+            "the estimates. Myopic households have their own estimates.",
+            missing="the parameters are taken as known",
         ),
         Figure(
             "Figure 5",
@@ -66,7 +70,9 @@ def _price_cuts(context: Context[Settings]) -> Figure:
             "Period",
             "Change in first purchases (households)",
             [
-                Line(rows["period"], rows["extra_adopters"], name)
+                Line(
+                    rows["period"], rows["extra_adopters"], name, low=rows["low"], high=rows["high"]
+                )
                 for name, rows in effects.groupby("category", sort=False)
             ],
             zero_line=True,
@@ -74,7 +80,9 @@ def _price_cuts(context: Context[Settings]) -> Figure:
         for cut, effects in cuts.groupby("cut", sort=False)
     ]
     title = f"A surprise price cut of {size.price_cut:.0%} in {cuts['cut_period'].iloc[0]} alone"
-    return Figure("Price cut", title, panels, "Households know that the cut lasts one period.")
+    return Figure(
+        "Price cut", title, panels, "Households know that the cut lasts one period. Bands are 90%."
+    )
 
 
 def replacement(context: Context[Settings]) -> list[Table | Figure]:
@@ -128,7 +136,8 @@ def pricing(context: Context[Settings], levels: Levels) -> list[Table | Figure]:
     matrix = elasticities.loc[names, names].rename(columns="sales of {}".format)
     note = (
         f"Sellers commit to yearly prices between {settings.floor:g} and {settings.cap:g} times "
-        f"the baseline, with an assumed unit cost of {settings.cost_share:.0%} of it. Profit is "
+        f"the baseline, at a unit cost of {settings.cost_share:.0%} of it unless price.costs gives "
+        "one. Profit is on full books, "
         f"for the sample's households over {settings.horizon} years."
     )
     return [

@@ -1,21 +1,24 @@
 """What the model implies: segments, complementarity, other price paths, and replacement."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pipeline.errors import SettingsError
+from pipeline.inference.draws import band, spread_out
 from pipeline.numerics.logsum import log_sum
-from pipeline.studies.adoption.data.fitted import read_demand, sample_demand
+from pipeline.reporting.money import amount, between
+from pipeline.studies.adoption.data.fitted import read_demand, read_draws, sample_demand
 from pipeline.studies.adoption.data.observed import Observed, moves_table, read_observed
 from pipeline.studies.adoption.demand.estimator import Problem
 from pipeline.studies.adoption.demand.likelihood import Likelihood
 from pipeline.studies.adoption.demand.population import Demand
 from pipeline.studies.adoption.demand.sample import expected_sample
 from pipeline.studies.adoption.demand.solvers import build_solver
-from pipeline.studies.adoption.model import expected_moves, move_probabilities
-from pipeline.studies.adoption.settings import Settings
+from pipeline.studies.adoption.model import StayValues, expected_moves, move_probabilities
+from pipeline.studies.adoption.settings import Settings, Solver
 from pipeline.studies.adoption.supply import scenarios
 from pipeline.studies.adoption.supply.replacement import compare_cases
 from pipeline.tables.names import fold, suggest
@@ -27,13 +30,17 @@ def run(context: Context[Settings]) -> None:
     observed = read_observed(context)
     for params in context.parameter_sets:
         demand = read_demand(context, observed, params)
+        draws = [
+            sample_demand(observed, demand.specification, theta)
+            for theta in read_draws(context, demand, params, context.settings.counterfactual.draws)
+        ]
         assigned = _write_segments(context, observed, demand, params)
         if params == "published" and context.simulated:
             sizes = context.spec("parameters.toml")["segment_sizes"]
             assigned = np.repeat(sizes, 2) / 2
-        _write_probabilities(context, observed, replace(demand, households=assigned), params)
-        _write_trajectories(context, observed, demand, params)
-        _write_price_cuts(context, observed, demand, params)
+        _write_probabilities(context, observed, replace(demand, households=assigned), draws, params)
+        _write_trajectories(context, observed, demand, draws, params)
+        _write_price_cuts(context, observed, demand, draws, params)
     summary, paths = compare_cases(context.settings.replacement)
     context.write("replacement", summary)
     context.write("replacement_paths", paths)
@@ -76,22 +83,35 @@ def _write_segments(
 
 
 def _write_probabilities(
-    context: Context[Settings], observed: Observed, demand: Demand, params: Params
+    context: Context[Settings],
+    observed: Observed,
+    demand: Demand,
+    draws: list[Demand],
+    params: Params,
 ) -> None:
-    levels, cases = observed.environment.levels, {"": demand}
-    for pair in levels.pairs if demand.specification.complementarity else ():
-        cases["/".join(pair)] = scenarios.without_pair(demand, pair)
-    solver = context.settings.solver
-    means = [scenarios.mean_adoption(observed.environment, case, solver) for case in cases.values()]
+    environment, levels = observed.environment, observed.environment.levels
+    pairs = levels.pairs if demand.specification.complementarity else ()
+    cases = {"": None, **{"/".join(pair): pair for pair in pairs}}
+
+    def chances(demand: Demand, solver: Solver | StayValues) -> list[np.ndarray]:
+        changed = [scenarios.without_pair(demand, p) if p else demand for p in cases.values()]
+        return [scenarios.mean_adoption(environment, case, solver) for case in changed]
+
+    means, rough = chances(demand, context.settings.solver), scenarios.rough_solver(environment)
+    drawn = [chances(replace(one, households=demand.households), rough) for one in draws]
     table = _long(
         "probability", means, without=list(cases), level=levels.numbers, category=levels.categories
     )
     unowned = np.tile(~levels.owned.ravel(), len(cases))
-    context.write("adoption_probabilities", table[unowned], params)
+    context.write("adoption_probabilities", table.assign(**band(drawn))[unowned], params)
 
 
 def _write_trajectories(
-    context: Context[Settings], observed: Observed, demand: Demand, params: Params
+    context: Context[Settings],
+    observed: Observed,
+    demand: Demand,
+    draws: list[Demand],
+    params: Params,
 ) -> None:
     """Table 12 and Figure 5, on the drift after the sample, with a band over random paths."""
     settings, names = context.settings.counterfactual, observed.environment.levels.categories
@@ -106,6 +126,7 @@ def _write_trajectories(
     shocks[0] = 0
     paths = [scenarios.extended(observed.environment, one) for one in shocks]
     myopic = _myopic_demand(context, observed, demand, params)
+    myopic_draws = _myopic_draws(context, observed, myopic) if params == "estimated" else []
     tables = []
     for scenario, changes in (scenarios.FORWARD | scenarios.MYOPIC).items():
         changed = [
@@ -119,13 +140,20 @@ def _write_trajectories(
         owners, labels = bought.cumsum(axis=1), observed.periods(bought.shape[1])
         low, high = np.quantile(owners[1:], [0.05, 0.95], axis=0).reshape(2, -1)
         table = _long("adopters", bought[0], scenario=[scenario], period=labels, category=names)
-        tables.append(table.assign(owners=owners[0].ravel(), owners_low=low, owners_high=high))
+        table = table.assign(owners=owners[0].ravel(), owners_low=low, owners_high=high)
+        drawn = myopic_draws if scenario in scenarios.MYOPIC else draws
+        solver = scenarios.rough_solver(changed[0])
+        totals = [scenarios.bought(changed[0], one, solver).cumsum(axis=0) for one in drawn]
+        tables.append(table.assign(**band(totals)))
     context.write("trajectories", pd.concat(tables).assign(flatter_category=flatter), params)
     if params == context.params:
         last = pd.concat(tables[:2]).query("category == @flatter").groupby("scenario").last()
         context.say(
             f"{flatter} owners by {labels[-1]}: "
-            + "; ".join(f"{owners:,.0f} ({name})" for name, owners in last["owners"].items())
+            + "; ".join(
+                f"{row.owners:,.0f} ({row.Index}{between(row.low, row.high, amount)})"
+                for row in last.itertuples()
+            )
             + "."
         )
 
@@ -142,13 +170,23 @@ def _myopic_demand(
     environment, specification = observed.environment, demand.specification
     probability = scenarios.solved_probabilities(environment, demand, solver)
     cells = expected_sample(specification, demand.theta, probability, observed.sample)
-    problem = Problem(specification, environment, cells, solver, settings.bound, {}).myopic()
+    problem = Problem(specification, environment, cells, solver, settings.bound, {}, False).myopic()
     fit = problem.fit(problem.starts(settings.starts, context.rng("myopic")), hessian=False)
     return sample_demand(observed, specification, fit.estimate)
 
 
+def _myopic_draws(context: Context[Settings], observed: Observed, myopic: Demand) -> list[Demand]:
+    draws = context.read("estimate", "myopic_draws")[list(myopic.specification.names)].to_numpy()
+    some = spread_out(draws, context.settings.counterfactual.draws)
+    return [sample_demand(observed, myopic.specification, theta) for theta in some]
+
+
 def _write_price_cuts(
-    context: Context[Settings], observed: Observed, demand: Demand, params: Params
+    context: Context[Settings],
+    observed: Observed,
+    demand: Demand,
+    draws: list[Demand],
+    params: Params,
 ) -> None:
     settings, names = context.settings.counterfactual, observed.environment.levels.categories
     no_shocks = np.zeros((_further_periods(context, observed), len(names)))
@@ -159,11 +197,13 @@ def _write_price_cuts(
             f"Setting counterfactual.cut_period = {settings.cut_period}: only {len(labels)} "
             "periods are simulated. Lower it, or raise counterfactual.years."
         )
-    effects = scenarios.price_cut_effects(
-        path, demand, context.settings.solver, settings.cut_period - 1, settings.price_cut
-    )
+    cut = partial(scenarios.price_cut_effects, path, settings.cut_period - 1, settings.price_cut)
+    effects, rough = cut(demand, context.settings.solver), scenarios.rough_solver(path)
+    drawn = band([cut(one, rough) for one in draws])
     table = _long("extra_adopters", effects, cut=names, period=labels, category=names)
-    context.write("price_cuts", table.assign(cut_period=labels[settings.cut_period - 1]), params)
+    context.write(
+        "price_cuts", table.assign(cut_period=labels[settings.cut_period - 1], **drawn), params
+    )
 
 
 def _further_periods(context: Context[Settings], observed: Observed) -> int:

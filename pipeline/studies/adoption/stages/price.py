@@ -1,4 +1,4 @@
-"""One seller of every category against a seller for each. Our extension: the paper has none."""
+"""The price plan; and one seller against several. Both are our extensions: the paper has none."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,11 +9,19 @@ import pandas as pd
 
 from pipeline.numerics.deviation import best_deviation
 from pipeline.numerics.size import check_size
-from pipeline.studies.adoption.data.fitted import read_demand
+from pipeline.pricing.bounds import by_product
+from pipeline.pricing.plans import advise
+from pipeline.reporting.money import money
+from pipeline.studies.adoption.data.fitted import read_demand, read_draws, read_shelf
 from pipeline.studies.adoption.data.observed import Observed, read_observed
+from pipeline.studies.adoption.demand.estimator import PRICES
+from pipeline.studies.adoption.demand.likelihood import Likelihood
+from pipeline.studies.adoption.demand.solvers import build_solver
 from pipeline.studies.adoption.settings import Price, Settings
+from pipeline.studies.adoption.supply.plan import plan_books
 from pipeline.studies.adoption.supply.sellers import Sellers
 from pipeline.workflow.context import Context
+from pipeline.workflow.plans import currency, price_doubts, write_plan
 from pipeline.workflow.run import Params
 
 MAX_MOVES = 20_000_000
@@ -39,12 +47,34 @@ def run(context: Context[Settings]) -> None:
         solve = partial(_solve, sellers, longer, settings, context.seed(params))
         solved = {scenario: solve(scenario) for scenario in ("separate", "joint")}
         _write(context, observed, params, sellers, solved)
+    _plan(context, observed)
+
+
+def _plan(context: Context[Settings], observed: Observed) -> None:
+    settings, shelf = context.settings.price, read_shelf(context, observed)
+    demand = read_demand(context, observed, context.params)
+    solver = build_solver(observed.environment, demand.tastes, context.settings.solver)
+    cells = observed.sample.collapsed()
+    likelihood = Likelihood(demand.specification, observed.environment, cells, solver)
+    draws = read_draws(context, demand, context.params, context.settings.plan.draws)
+    books, menu = plan_books(likelihood, draws, shelf, settings), shelf.menu(context.settings.plan)
+    advice = advise(
+        books, menu, context.seed("certificate"), price_doubts(context, PRICES, every=True)
+    )
+    given = by_product(shelf.categories, settings.costs, "price.costs")
+    assumed = [name for index, name in enumerate(shelf.categories) if index not in given]
+    note = (
+        f"The unit cost of {', '.join(assumed)} is assumed to be {settings.cost_share:.0%} of the "
+        "price. Give real costs under [price.costs]."
+    )
+    basis = f"a household, over {settings.horizon} years"
+    write_plan(context, advice, basis, [note] * bool(assumed), "households")
 
 
 def _sellers(context: Context[Settings], observed: Observed, params: Params, years: int) -> Sellers:
     """Baseline prices start at the first period's and follow their mean change, with no shocks."""
     settings, environment = context.settings.price, observed.environment
-    demand, market = read_demand(context, observed, params), context.read("states", "market")
+    demand, shelf = read_demand(context, observed, params), read_shelf(context, observed)
     steps = np.arange(years * observed.per_year)[:, None]
     check_size(
         "The number of periods times types times pairs of levels",
@@ -52,14 +82,12 @@ def _sellers(context: Context[Settings], observed: Observed, params: Params, yea
         MAX_MOVES,
         "Lower price.horizon.",
     )
-    first = market[market["period"] == market["period"].min()].set_index("category")["price"]
-    drift = context.read("states", "categories")["unadjusted_drift"].to_numpy()
     return Sellers(
         replace(environment, log_price=environment.log_price[0] + steps * environment.drift),
         demand.tastes,
         demand.households,
-        first[list(environment.levels.categories)].to_numpy() * np.exp(steps * drift),
-        settings.cost_share,
+        shelf.prices[0] * np.exp(steps * shelf.drift),
+        shelf.cost_share(settings),
         settings.discount ** (1 / observed.per_year),
         settings.years,
         observed.per_year,
@@ -122,7 +150,7 @@ def _write(
     prices = index.to_frame(index=False).assign(
         price=(multiple * baseline).ravel(),
         multiple=multiple.ravel(),
-        cost=np.broadcast_to(settings.cost_share * baseline, multiple.shape).ravel(),
+        cost=np.broadcast_to(sellers.cost_share * baseline, multiple.shape).ravel(),
         sales=sales[:, :shown].ravel(),
     )
     chosen = prices["scenario"] != "baseline"
@@ -152,11 +180,12 @@ def _write(
     ]
     context.write("certificates", certificates, params)
     if params == context.params:
-        separate, joint = profits[1:].sum(axis=1)
+        trend, separate, joint = (money(x, currency(context)) for x in profits.sum(axis=1))
         context.record(certificates=certificates)
         context.say(
-            f"Discounted profit: {joint:,.0f} for one seller, {separate:,.0f} for separate ones.",
-            f"{(prices.loc[chosen, 'bound'] != '').mean():.0%} of the chosen prices are at "
+            f"The regimes are no advice. From the first period, on full books, one seller earns "
+            f"{joint}, separate sellers {separate} and prices on their trend {trend}.",
+            f"{(prices.loc[chosen, 'bound'] != '').mean():.0%} of their prices are at "
             "price.floor or price.cap. The best deviation found gains "
             f"{max(max(found.gains.values()) for found in solved.values()):.1e} of profit.",
         )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from pipeline.reporting.exhibits import Figure, Report, Table
+from pipeline.reporting.money import amount, between, money
 from pipeline.studies.adoption.data.observed import read_levels
 from pipeline.studies.adoption.report import demand as demand_exhibits
 from pipeline.studies.adoption.report import pricing as pricing_exhibits
@@ -11,6 +12,7 @@ from pipeline.studies.adoption.report.scores import our_values
 from pipeline.studies.adoption.settings import Settings
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import cleaning_table, diagnostics_table
+from pipeline.workflow.plans import currency, with_plan
 from pipeline.workflow.publish import publish
 
 # A deviation that gains more than this share of profit is no rounding error.
@@ -24,14 +26,16 @@ def run(context: Context[Settings]) -> None:
         "Demand": demand_exhibits.exhibits(context, levels),
         "Price paths and expectations": pricing_exhibits.price_paths(context, levels),
         "The general model with replacement": pricing_exhibits.replacement(context),
-        "Pricing (our extension)": pricing_exhibits.pricing(context, levels),
+        "Sellers' regimes (our extension, and no advice)": pricing_exhibits.pricing(
+            context, levels
+        ),
         "Diagnostics": _diagnostics(context),
     }
     report = Report(_findings(context), sections, _notices(context))
     values: dict | None = None
     if context.simulated:
         values = {params: our_values(context, params) for params in context.parameter_sets}
-    publish(context, report, values)
+    publish(context, with_plan(context, report), values)
 
 
 def _findings(context: Context[Settings]) -> list[str]:
@@ -57,20 +61,33 @@ def _findings(context: Context[Settings]) -> list[str]:
             f"one that owns {levels.labels[chance['level'].iloc[-1]]}, with {other:.3f}."
         )
     owners = paths[(paths["category"] == name) & (paths["period"] == end)]
-    count = dict(zip(owners["scenario"], owners["owners"], strict=True))
+    count = {
+        row.scenario: f"{row.owners:,.0f} households"
+        + between(row.low, row.high, amount, " (")
+        + ")" * (row.low <= row.high)
+        for row in owners.itertuples()
+    }
     findings.append(
-        f"By {end}, {count['actual']:,.0f} households own {name}. With a flatter price path that "
-        f"they foresee, {count['flatter path and belief']:,.0f} do; if they only believe it to be "
-        f"flatter, {count['flatter belief only']:,.0f}."
+        f"By {end}, {count['actual']} own {name}. With a flatter price path that they foresee, "
+        f"{count['flatter path and belief']} do; if they only believe it to be flatter, "
+        f"{count['flatter belief only']}."
     )
+
+    actual = owners[owners["scenario"] == "actual"].iloc[0]
+    if actual["owners"] > actual["high"] or actual["owners"] < actual["low"]:
+        findings[-1] += (
+            " The estimates' own forecast is outside its band: other parameters fit almost as well "
+            f"and are far more numerous. Their median is {actual['median']:,.0f}."
+        )
 
     profit = context.read("price", "profits").groupby("scenario")["profit"].sum()
     prices = context.read("price", "prices").query("scenario != 'baseline'")
     below = prices[(prices["scenario"] == "joint") & (prices["price"] < prices["cost"])]
     gain = (profit["joint"] - profit["separate"]) / abs(profit["separate"])
     findings.append(
-        f"In our pricing extension one seller of every category earns {gain:.1%} more than "
-        "separate sellers, and sells "
+        "Among our regimes, which start in the first period and are no advice, one seller of "
+        f"every category earns {money(profit['joint'], currency(context))} on full books. That is "
+        f"{gain:.1%} more than separate sellers, and it sells "
         + (" and ".join(below["product"].unique()) + " at times" if len(below) else "nothing")
         + f" below cost. {(prices['bound'] != '').mean():.0%} of the chosen prices are at a bound "
         "that the settings impose."

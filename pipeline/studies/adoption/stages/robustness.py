@@ -23,7 +23,7 @@ from pipeline.studies.adoption.model import adopters, expected_moves, move_proba
 from pipeline.studies.adoption.settings import Robustness, Settings
 from pipeline.studies.adoption.stages.montecarlo import recovery_experiment
 from pipeline.workflow.context import Context
-from pipeline.workflow.fits import read_estimates
+from pipeline.workflow.fits import read_estimates, used_priors
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Task:
 def run(context: Context[Settings]) -> None:
     settings, observed = context.settings.robustness, read_observed(context)
     main, estimates = main_problem(context, observed), read_estimates(context)
+    main = replace(main, thin=used_priors(context))
     variants, tasks = _variants(main, settings), []
     for name, problem in variants.items():
         starts = problem.starts(settings.starts + 1, context.rng(name))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.studies.adoption.paper import World, paper_world
+from pipeline.studies.adoption.paper import World, paper_prices, paper_world
 from pipeline.studies.adoption.settings import Settings
 from pipeline.workflow.context import Context
 
@@ -88,7 +88,7 @@ def _market(world: World, market: Mapping[str, Any]) -> pd.DataFrame:
     years = np.arange(len(world.environment.log_price))
     blocks = []
     for c, name in enumerate(world.environment.levels.categories):
-        price = (market["first_price"][name] * (1 - market["yearly_fall"][name]) ** years).round(2)
+        price = paper_prices(market, world)[:, c]
         quality = (price / np.exp(world.environment.log_price[:, c])).round(6)
         block = {"period": market["first_year"] + years, "category": name}
         blocks.append(pd.DataFrame({**block, "price": price, "quality": quality}))

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.studies.adoption.demand.drift_grid import DriftGrid, coarse_resolution
 from pipeline.studies.adoption.demand.population import Demand
 from pipeline.studies.adoption.demand.solvers import build_solver
 from pipeline.studies.adoption.model import (
     Environment,
+    StayValues,
     adopters,
     expected_moves,
     log_probabilities,
@@ -25,12 +27,31 @@ FORWARD = {
 MYOPIC = {"myopic, actual": (False, False), "myopic, flatter path": (True, False)}
 
 
-def solved_probabilities(environment: Environment, demand: Demand, solver: Solver) -> np.ndarray:
-    tastes = demand.tastes
-    return move_probabilities(environment, tastes, build_solver(environment, tastes, solver))
+def rough_solver(environment: Environment) -> StayValues:
+    """One coarse grid for all draws of the parameters: a band needs no more."""
+    return DriftGrid(environment, coarse_resolution(environment))
 
 
-def mean_adoption(environment: Environment, demand: Demand, solver: Solver) -> np.ndarray:
+def _solver(environment: Environment, demand: Demand, solver: Solver | StayValues) -> StayValues:
+    if isinstance(solver, Solver):
+        return build_solver(environment, demand.tastes, solver)
+    return solver
+
+
+def solved_probabilities(
+    environment: Environment, demand: Demand, solver: Solver | StayValues
+) -> np.ndarray:
+    return move_probabilities(environment, demand.tastes, _solver(environment, demand, solver))
+
+
+def bought(environment: Environment, demand: Demand, solver: StayValues) -> np.ndarray:
+    """Expected adopters [period, category]."""
+    return _adopters(environment, demand, solved_probabilities(environment, demand, solver))
+
+
+def mean_adoption(
+    environment: Environment, demand: Demand, solver: Solver | StayValues
+) -> np.ndarray:
     """[level, category]: the chance of any move that adds the category (Tables 8-11).
 
     It is a plain mean over periods and households, whichever level they are really at.
@@ -69,25 +90,19 @@ def flattened(
 
 def forecast(environments: list[Environment], demand: Demand, solver: Solver) -> np.ndarray:
     """Expected adopters [path, period, category], on a grid that is sized for the first path."""
-    tastes, first = demand.tastes, environments[0]
-    values = build_solver(first, tastes, solver)
-    return np.stack(
-        [
-            _adopters(path, demand, move_probabilities(path, tastes, values.along(path)))
-            for path in environments
-        ]
-    )
+    values = build_solver(environments[0], demand.tastes, solver)
+    return np.stack([bought(path, demand, values.along(path)) for path in environments])
 
 
 def price_cut_effects(
-    environment: Environment, demand: Demand, solver: Solver, period: int, cut: float
+    environment: Environment, period: int, cut: float, demand: Demand, solver: Solver | StayValues
 ) -> np.ndarray:
     """The change in adopters [category cut, period, category] from a surprise one-period cut.
 
     Households know that the cut will not last, so it leaves the value of waiting as it was.
     """
     tastes = demand.tastes
-    stay = build_solver(environment, tastes, solver)(tastes, False)[..., 0]
+    stay = _solver(environment, demand, solver)(tastes, False)[..., 0]
 
     def outcome(shift: np.ndarray) -> np.ndarray:
         log_price = environment.log_price.copy()

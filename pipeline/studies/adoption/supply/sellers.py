@@ -15,13 +15,17 @@ from pipeline.studies.adoption.model import Environment, Tastes, adopters
 
 @dataclass(frozen=True)
 class Sellers:
-    """`environment.log_price` and `baseline[period, category]`, in currency, run to the horizon."""
+    """`environment.log_price` and `baseline[period, category]`, in currency, run to the horizon.
+
+    `households` is by type, all owning nothing, or by `[level, type]`. `cost_share` may be by
+    category.
+    """
 
     environment: Environment
     tastes: Tastes
     households: np.ndarray
     baseline: np.ndarray
-    cost_share: float
+    cost_share: np.ndarray | float
     discount: float
     years: int
     per_year: int = 1
@@ -44,9 +48,18 @@ class Sellers:
         moves = self._moves(self._probabilities(plans)).sum(axis=-1)
         return adopters(self.environment.levels, moves.transpose(3, 0, 1, 2))
 
+    def sales_by_type(self, plans: np.ndarray) -> np.ndarray:
+        """Units [plan, type, period, category]."""
+        moves = self._moves(self._probabilities(plans))
+        return adopters(self.environment.levels, moves.transpose(3, 4, 0, 1, 2))
+
+    def holdings_after(self, plan: np.ndarray, periods: int) -> np.ndarray:
+        """Households by [level, type]."""
+        return self._moves(self._probabilities(plan[None]))[periods - 1, :, :, 0].sum(axis=0)
+
     def profits(self, plans: np.ndarray) -> np.ndarray:
         """Discounted profit [plan, category]."""
-        return (self._margins(plans) * self.sales(plans)).sum(axis=1)
+        return (self.margins(plans) * self.sales(plans)).sum(axis=1)
 
     def profit_and_gradient(self, plan: np.ndarray, sold: np.ndarray) -> tuple[float, np.ndarray]:
         """The profit on the categories flagged in `sold`, and its slope in each multiple.
@@ -57,7 +70,7 @@ class Sellers:
         environment, levels = self.environment, self.environment.levels
         probability = self._probabilities(plan[None])
         moves, probability = self._moves(probability)[..., 0, :], probability[..., 0, :]
-        earned = (levels.adds @ (self._margins(plan[None])[0] * sold).T).transpose(2, 0, 1)
+        earned = (levels.adds @ (self.margins(plan[None])[0] * sold).T).transpose(2, 0, 1)
         advantage, ahead = np.empty_like(moves), np.zeros(moves.shape[2:])
         for t in reversed(range(len(moves))):
             total = earned[t, ..., None] + ahead
@@ -119,7 +132,8 @@ class Sellers:
         plan = np.clip(found.point / self._unit, floor, cap).reshape(self.shape)
         return BoxSolution(plan, found.residual)
 
-    def _margins(self, plans: np.ndarray) -> np.ndarray:
+    def margins(self, plans: np.ndarray) -> np.ndarray:
+        """Discounted, on a unit [plan, period, category]."""
         return self.weight * self.baseline * (plans[:, self.year] - self.cost_share)
 
     def _probabilities(self, plans: np.ndarray) -> np.ndarray:
@@ -142,7 +156,10 @@ class Sellers:
 
     def _moves(self, probability: np.ndarray) -> np.ndarray:
         moves, at_level = np.empty_like(probability), np.zeros(probability.shape[2:])
-        at_level[0] = self.households
+        if self.households.ndim == 1:
+            at_level[0] = self.households
+        else:
+            at_level[:] = self.households[:, None]
         for t in range(len(moves)):
             moves[t] = at_level[:, None] * probability[t]
             at_level = moves[t].sum(axis=0)

@@ -9,6 +9,7 @@ from pipeline.studies.ebooks.demand.solution import Demand
 from pipeline.studies.ebooks.model import Market, Model
 from pipeline.studies.ebooks.paper import paper_model
 from pipeline.studies.ebooks.settings import Settings
+from pipeline.studies.ebooks.supply.certificate import Certificate
 from pipeline.studies.ebooks.supply.problem import PRODUCTS
 from pipeline.studies.ebooks.supply.scenarios import Solution
 from pipeline.studies.ebooks.supply.terms import Baseline
@@ -63,8 +64,14 @@ def write_solutions(
         for name, solution in solutions.items()
         if solution.certificate is not None
     ]
-    context.write("prices", prices, params)
-    context.write("certificates", pd.DataFrame(certificates), params)
+    context.write(
+        "prices", pd.DataFrame(prices, columns=["scenario", "period", "product", "price"]), params
+    )
+    context.write(
+        "certificates",
+        pd.DataFrame(certificates, columns=["scenario", *Certificate.__annotations__, "doubt"]),
+        params,
+    )
     if params == context.params:
         context.record(certificates=certificates)
         for row in certificates:

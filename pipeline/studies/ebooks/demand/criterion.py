@@ -11,6 +11,7 @@ from pipeline.inference.optimise import (
     from_scores,
 )
 from pipeline.inference.parameters import ParameterSpace
+from pipeline.inference.priors import Priors
 from pipeline.numerics.size import check_size
 from pipeline.studies.ebooks.demand.likelihood import Aggregates, aggregate_residuals, cell_scores
 from pipeline.studies.ebooks.demand.panel import Cells, Panel, collapse
@@ -38,6 +39,7 @@ class Criterion:
     observations: int
     stiffness: float = 1.0
     offset: np.ndarray | float = 0.0
+    priors: Priors | None = None
 
     def __call__(self, parameters: np.ndarray) -> Evaluation:
         demand = Demand(self.model, parameters)
@@ -45,6 +47,8 @@ class Criterion:
         moments[:, 0] += self.offset
         residuals = np.vstack([np.sqrt(self.stiffness) * moments, *self.floors(demand).values()])
         micro = from_scores(*cell_scores(demand, self.cells), self.cells.counts)
+        if self.priors is not None:
+            micro += self.priors(parameters)
         return micro + from_residuals(residuals[:, 0], residuals[:, 1:])
 
     def floors(self, demand: Demand) -> dict[str, np.ndarray]:
@@ -60,11 +64,13 @@ class Criterion:
         return penalties
 
     def score_covariance(self, parameters: np.ndarray) -> np.ndarray:
-        """Clustered by household, plus what the aggregates' sampling errors add."""
+        """Clustered by household, plus what the aggregates' sampling errors and any priors add."""
         demand, cells = Demand(self.model, parameters), self.cells
         scores = cell_scores(demand, cells)[1]
         members = sparse.csr_array((cells.weights, (cells.household, cells.of_row)))
         slopes = self.stiffness * aggregate_residuals(demand, self.aggregates)[:, 1:]
+        if self.priors is not None:
+            slopes = np.vstack([slopes, self.priors.residuals(parameters)[1]])
         return scores.T @ ((members.T @ members) @ scores) + slopes.T @ slopes
 
 

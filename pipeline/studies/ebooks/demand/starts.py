@@ -14,6 +14,12 @@ from pipeline.studies.ebooks.demand.solution import Demand
 from pipeline.studies.ebooks.model import Model
 
 CANDIDATE_SEGMENTS = 12
+BOUNDS = {
+    "taste_sd": (books.SMALLEST_SD, np.inf),
+    "book_weight": (0.0, np.inf),
+    "segment_share": (0.0, 1.0),
+    "initial_owners": (1e-9, 1.0),
+}
 
 
 @dataclass(frozen=True)
@@ -63,17 +69,11 @@ def parameter_space(model: Model, panel: Panel, estimate_initial_owners: bool) -
         "segment_share": 0.1,
         "initial_owners": 0.1,
     }
-    bounds = {
-        "taste_sd": (books.SMALLEST_SD, np.inf),
-        "book_weight": (0.0, np.inf),
-        "segment_share": (0.0, 1.0),
-        "initial_owners": (1e-9, 1.0),
-    }
     families = [name.partition(".")[0] for name in model.names]
     space = ParameterSpace(
         tuple(
             Parameter(
-                name, scales.get(family, 0.5 * quantity), *bounds.get(family, (-np.inf, np.inf))
+                name, scales.get(family, 0.5 * quantity), *BOUNDS.get(family, (-np.inf, np.inf))
             )
             for name, family in zip(model.names, families, strict=True)
         )

@@ -119,8 +119,10 @@ def band_exhibits(prices: pd.DataFrame, gains: pd.DataFrame) -> list[Table | Fig
     )
     frame = gains.drop(columns=["draws", "failed_draws"]).assign(over=gains["over"].map(label))
     return [
-        Figure("Price bands", "How sure the optimal prices are", panels, note),
-        Table("Gain bands", "What joint pricing gains a household", frame, note),
+        Figure("Price bands", "How sure the prices of the paper's regimes are", panels, note),
+        Table(
+            "Gain bands", "What joint pricing gains a household, on the paper's books", frame, note
+        ),
     ]
 
 

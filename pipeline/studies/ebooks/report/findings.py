@@ -1,49 +1,55 @@
 """The report's opening sentences, made from the numbers."""
 
+from functools import partial
+
 import pandas as pd
 
+from pipeline.reporting.money import money, percent
 from pipeline.studies.ebooks.report.checks import summarise_trials
 from pipeline.studies.ebooks.report.pricing import by_scenario
+from pipeline.studies.ebooks.supply.problem import REGIMES
 from pipeline.studies.ebooks.supply.scenarios import device_strategy, ebook_strategy
 
 
-def pricing_findings(
-    outcomes: pd.DataFrame, summary: pd.DataFrame, readers: pd.DataFrame
-) -> list[str]:
-    joint, value = by_scenario(outcomes)["joint"], summary.set_index("scenario")["lifetime_profit"]
-    first, last = joint.iloc[0], joint.iloc[-1]
+def _regime_findings(outcomes: pd.DataFrame, summary: pd.DataFrame, unit: str) -> list[str]:
+    joint, totals = by_scenario(outcomes)["joint"], summary.set_index("scenario")
+    value, full = totals["lifetime_profit"], totals["full_books_profit"]
+    first, last, say = joint.iloc[0], joint.iloc[-1], partial(money, currency=unit)
     findings = [
-        "Pricing both products over time, the seller takes the device from "
-        f"{first.device_price:,.2f} in {first.period} to {last.device_price:,.2f} in "
-        f"{last.period}. Its markup goes from {first.markup:,.2f} to {last.markup:,.2f}: "
+        "The paper's joint regime, which is no advice, takes the device from "
+        f"{say(first.device_price)} in {first.period} to {say(last.device_price)} in "
+        f"{last.period}. Its markup goes from {say(first.markup)} to {say(last.markup)}: "
         f"{device_strategy(joint['markup'].to_numpy())}. The e-book price goes from "
-        f"{first.ebook_price:,.2f} to {last.ebook_price:,.2f}: "
-        f"{ebook_strategy(joint['ebook_price'].to_numpy())}.",
-        f"Lifetime profit a household is {value['static']:,.2f} under static pricing, "
-        f"{value['device_only']:,.2f} with the device alone priced over time, and "
-        f"{value['joint']:,.2f} with both. The observed prices, held, would earn "
-        f"{value['observed']:,.2f}.",
+        f"{say(first.ebook_price)} to {say(last.ebook_price)}: "
+        f"{ebook_strategy(joint['ebook_price'].to_numpy())}."
     ]
-    if "commitment" in value:
-        findings.append(
-            f"Committing to the whole price path would earn {value['commitment']:,.2f}, so the "
-            f"Coase problem costs {value['commitment'] - value['joint']:,.2f} a household."
-        )
-    if "myopic" in value:
-        findings.append(
-            "Against households that ignore the option to wait, the seller would earn "
-            f"{value['myopic']:,.2f}."
-        )
-    unbooked = summary.set_index("scenario")["lifetime_unbooked_upgrade_profit"]
-    unbooked = unbooked[unbooked.index.isin(["joint", "commitment"])]
-    if unbooked.abs().max() > 0.1 * abs(value["joint"]):
-        amounts = " and ".join(
-            f"{amount:,.2f} under {name} pricing" for name, amount in unbooked.items()
-        )
-        findings.append(
-            "As in the paper, these profits leave out upgrades, though owners value them. Their "
-            f"margin would add {amounts}. The setting price.upgrade_revenue counts it."
-        )
+    lead = value["joint"] - value["device_only"]
+    findings.append(
+        "The paper's books average households into two types and, unless price.upgrade_revenue is "
+        f"set, leave out upgrades. On them, joint pricing earns {say(value['joint'])} a household "
+        f"for life: {say(abs(lead))} ({percent(abs(lead) / max(abs(value['joint']), 1e-300))}) "
+        f"{'more' if lead >= 0 else 'less'} than pricing the device alone over time, and against "
+        f"{say(value['static'])} under static pricing. On full books the three earn "
+        f"{say(full['joint'])}, {say(full['device_only'])} and {say(full['static'])}, and the "
+        f"observed prices {say(full['observed'])}."
+    )
+    for name, opening in (
+        ("commitment", "Committing to the whole price path"),
+        ("myopic", "Pricing against households that ignore the option to wait"),
+    ):
+        if name in value:
+            findings.append(
+                f"{opening} would earn {say(value[name])} on the paper's books. On full books, "
+                f"with the estimated households, those prices earn {say(full[name])}."
+            )
+    return findings
+
+
+def pricing_findings(
+    outcomes: pd.DataFrame, summary: pd.DataFrame, readers: pd.DataFrame, unit: str
+) -> list[str]:
+    solved = set(REGIMES) <= set(summary["scenario"])
+    findings = _regime_findings(outcomes, summary, unit) if solved else []
     table = readers.query("book_price_factor == 1").pivot_table("value", "measure", "type")
     if "avid" in table:
         share, cross = (
@@ -65,8 +71,8 @@ def skimming_finding(
         frame.set_index("scenario").loc["joint", "lifetime_profit"] for frame in (printed, summary)
     )
     text = (
-        f"At the published parameters, the joint prices of Table 6 earn {theirs:,.0f} a household "
-        f"for life, and the equilibrium prices {ours:,.0f}."
+        f"At the published parameters, the joint prices of Table 6 earn {money(theirs, '$')} a "
+        f"household for life on the paper's books, and the equilibrium prices {money(ours, '$')}."
     )
     if readings is not None:
         strategies = summarise_trials(readings, ["reading"])["strategy"]

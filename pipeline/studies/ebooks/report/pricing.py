@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.interpolate import RegularGridInterpolator
 
 from pipeline.reporting.exhibits import Bars, Figure, Line, Panel, Table
+from pipeline.reporting.money import in_money
 from pipeline.studies.ebooks.model import TYPES
 from pipeline.studies.ebooks.supply import two_period
 from pipeline.studies.ebooks.supply.problem import PRODUCTS, REGIMES
@@ -50,14 +51,22 @@ def path_rows(outcomes: pd.DataFrame) -> dict[str, float]:
 
 def table_6(outcomes: pd.DataFrame, summary: pd.DataFrame) -> Table:
     totals = summary.set_index("scenario")[
-        ["profit", "device_profit", "book_profit", "lifetime_profit"]
+        ["profit", "device_profit", "book_profit", "lifetime_profit", "full_books_profit"]
     ].rename(columns=lambda c: c.replace("_", " "))
     paths = by_scenario(outcomes)
     frame = pd.DataFrame(
         {label(name): path_rows(paths[name]) | totals.loc[name].to_dict() for name in REGIMES}
     )
-    note = "Profits are discounted and per household: over the periods shown, and for life."
-    return Table("Table 6", "Three ways to price", frame.rename_axis("outcome").reset_index(), note)
+    note = (
+        "Profits are discounted and per household: over the periods shown, and for life. The last "
+        "row is for life on the full books, and the others are on the paper's."
+    )
+    return Table(
+        "Table 6",
+        "The paper's three ways to price",
+        frame.rename_axis("outcome").reset_index(),
+        note,
+    )
 
 
 def price_paths(outcomes: pd.DataFrame, names: list[str], name: str, title: str) -> Figure:
@@ -175,7 +184,7 @@ def decomposition_exhibits(decomposition: pd.DataFrame) -> list[Table | Figure]:
     return [
         Figure(
             "Figure 7",
-            "Why joint pricing earns more than device-only pricing",
+            "Joint against device-only pricing, on the paper's books",
             [Panel("", "Effect", unit, [Bars(totals["effect"], totals["gain"])], zero_line=True)],
         ),
         Table(
@@ -193,8 +202,11 @@ def decomposition_exhibits(decomposition: pd.DataFrame) -> list[Table | Figure]:
     ]
 
 
-def scenario_table(summary: pd.DataFrame) -> Table:
-    columns = {"scenario": "scenario", "profit": "profit in the data's periods"}
+def scenario_table(summary: pd.DataFrame, unit: str) -> Table:
+    columns = {
+        "full_books_profit": "profit on full books",
+        "profit": "profit in the data's periods",
+    }
     columns |= {
         name: name.removeprefix("lifetime_").replace("_", " ")
         for name in summary
@@ -203,8 +215,10 @@ def scenario_table(summary: pd.DataFrame) -> Table:
     return Table(
         "Scenarios",
         "Profit, publishers' revenue and consumer surplus",
-        summary[list(columns)].rename(columns=columns),
-        "Discounted, and for the market's life unless marked. Money is per household, and surplus "
+        in_money(summary[["scenario", *columns]], columns, unit),
+        "Discounted, and for the market's life unless marked. Full books use every group, segment "
+        "and vintage, and book upgrades; the other columns are on the paper's two types. "
+        "Money is per household, and surplus "
         "per household of the type. Surplus is what the device adds to utility, over its price "
         "coefficient; book surplus is the area under the demand for books. Under commitment the "
         "seller fixes all future prices at the start; myopic households ignore the option to wait; "

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import ConvergenceError
+from pipeline.reporting.money import money
 from pipeline.studies.ebooks.data.fitted import read_baseline, read_demand, write_solutions
 from pipeline.studies.ebooks.data.observed import read_market
 from pipeline.studies.ebooks.demand.implied import scaled, shifted, typical_owner, typical_readers
@@ -14,23 +15,24 @@ from pipeline.studies.ebooks.demand.solution import Demand
 from pipeline.studies.ebooks.model import TYPES, Market
 from pipeline.studies.ebooks.settings import BUILT_IN_SCENARIOS, Scenario, Settings
 from pipeline.studies.ebooks.supply.accounts import MECHANISMS, Accounts, account_for, five_effects
-from pipeline.studies.ebooks.supply.problem import REGIMES, Problem, pose
+from pipeline.studies.ebooks.supply.opening import lifetime_profits
+from pipeline.studies.ebooks.supply.problem import PRODUCTS, Problem, pose
 from pipeline.studies.ebooks.supply.scenarios import Solution, Task, try_scenario
 from pipeline.studies.ebooks.supply.terms import Baseline
 from pipeline.workflow.context import Context
+from pipeline.workflow.plans import currency
 from pipeline.workflow.run import Params
 
 
 def run(context: Context[Settings]) -> None:
     market = read_market(context)
-    baseline = read_baseline(context, market)
+    baseline, unit = read_baseline(context, market), currency(context)
     for params in context.parameter_sets:
         demand = read_demand(context, market, params)
         problem = pose(demand, baseline.terms())
-        paths = context.read("price", "paths", params).groupby("scenario")
         solutions = {
-            name: Solution(paths.get_group(name)[["device", "ebook"]].to_numpy())
-            for name in REGIMES
+            str(name): Solution(path[list(PRODUCTS)].to_numpy())
+            for name, path in context.read("price", "paths", params).groupby("scenario", sort=False)
         }
         tasks = _further_scenarios(context, demand, baseline, problem, solutions)
         found = context.map(try_scenario, tasks.values(), "scenarios", threads=True)
@@ -43,20 +45,41 @@ def run(context: Context[Settings]) -> None:
                 )
             else:
                 raise ConvergenceError(f"Scenario '{name}': {solution}")
-        accounts = {
-            name: account_for(tasks[name].problem if name in tasks else problem, solution.prices)
-            for name, solution in solutions.items()
-        }
+        problems = {name: tasks[name].problem if name in tasks else problem for name in solutions}
+        accounts = {name: account_for(problems[name], s.prices) for name, s in solutions.items()}
+        full = _on_full_books(demand, problem, problems, solutions)
         if params == context.params:
-            values = ", ".join(f"{name} {found.profit():,.2f}" for name, found in accounts.items())
-            context.say(f"Lifetime profit a household: {values}.")
+            values = ", ".join(
+                f"{name} {money(found.profit(), unit)} ({money(full[name], unit)})"
+                for name, found in accounts.items()
+            )
+            context.say(f"Lifetime profit a household on the paper's books (and full): {values}.")
         write_solutions(context, market, solutions, params)
         context.write(
             "outcomes", pd.concat(_outcomes(market, *item) for item in accounts.items()), params
         )
-        context.write("summary", [_summary(market, *item) for item in accounts.items()], params)
-        context.write("decomposition", _decomposition(market, accounts), params)
+        summary = pd.DataFrame([_summary(market, *item) for item in accounts.items()])
+        context.write(
+            "summary", summary.assign(full_books_profit=summary["scenario"].map(full)), params
+        )
+        if {"joint", "device_only"} <= accounts.keys():
+            context.write("decomposition", _decomposition(market, accounts), params)
         _write_demand_experiments(context, demand, params)
+
+
+def _on_full_books(
+    demand: Demand,
+    usual: Problem,
+    problems: Mapping[str, Problem],
+    solutions: Mapping[str, Solution],
+) -> dict[str, float]:
+    """The built-in scenarios share the usual costs. The user's each have their own."""
+    paths = {name: solution.prices for name, solution in solutions.items()}
+    built_in = {name: paths.pop(name) for name in BUILT_IN_SCENARIOS if name in paths}
+    profits = lifetime_profits(demand, usual.terms, built_in)
+    for name, path in paths.items():
+        profits |= lifetime_profits(demand, problems[name].terms, {name: path})
+    return profits
 
 
 def _further_scenarios(
@@ -78,6 +101,8 @@ def _further_scenarios(
             Problem(problem.readers, replace(problem.terms, myopic=True)), "joint", grid
         ),
     }
+    if "joint" not in solutions:  # these two are there to be compared with it
+        tasks = {}
     for name, scenario in {
         "observed": observed,
         **context.settings.counterfactual.scenarios,

@@ -3,11 +3,9 @@
 from functools import partial
 
 from pipeline.errors import SettingsError
-from pipeline.inference.optimise import best_climb, try_climb
 from pipeline.studies.ebooks.data.blind_spots import blind_spots
 from pipeline.studies.ebooks.data.observed import read_market, read_panel
-from pipeline.studies.ebooks.demand.criterion import build_criterion
-from pipeline.studies.ebooks.demand.estimator import data_starts, finish
+from pipeline.studies.ebooks.demand.estimator import fit_model
 from pipeline.studies.ebooks.demand.panel import Panel
 from pipeline.studies.ebooks.demand.starts import choose_segments
 from pipeline.studies.ebooks.model import Model
@@ -25,12 +23,8 @@ def run(context: Context[Settings]) -> None:
     panel = read_panel(context, market)
     segments = _avid_segments(context, panel, market.genres)
     model = Model(market, segments, **context.settings.model.specification())
-    criterion = build_criterion(model, panel, settings)
-    starts = data_starts(criterion, panel, settings.starts, context.rng())
-    climbs = context.map(
-        partial(try_climb, criterion, criterion.space), starts, "starts", threads=True
-    )
-    fit = finish(criterion, climbs, exact=settings.aggregates == "exact")
+    mapper = partial(context.map, threads=True)
+    fit = fit_model(model, panel, settings, context.rng(), mapper=mapper)
 
     context.write(
         "segments",
@@ -46,8 +40,9 @@ def run(context: Context[Settings]) -> None:
         f"{fit.observations:,} household-periods. Avid segments: {likes}."
     )
     if settings.aggregates == "exact":
-        loss = best_climb(climbs).value - fit.value
-        context.say(f"Meeting the aggregates exactly costs {loss:,.1f} in log-likelihood.")
+        context.say(
+            f"Meeting the aggregates exactly costs {fit.constraint_cost:,.1f} in log-likelihood."
+        )
     write_fit(context, name_blind_spots(context, fit, blind_spots(market, panel), settings.fixed))
 
 

@@ -1,20 +1,31 @@
 """Stage: the paper's Monte Carlo study, with and without penetration data (Table 9)."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pipeline.inference.covariance import delta_errors
 from pipeline.inference.montecarlo import Replication, compare
+from pipeline.inference.results import Fit
+from pipeline.pricing.books import Books
+from pipeline.pricing.plans import Advice, find_plans
+from pipeline.pricing.scoring import score_plans
+from pipeline.studies.ebooks.demand.doubt import PRICES, parameter_draws
 from pipeline.studies.ebooks.demand.estimator import fit_model
 from pipeline.studies.ebooks.demand.implied import diffusion
 from pipeline.studies.ebooks.demand.sampling import draw_sample
 from pipeline.studies.ebooks.demand.solution import Demand
+from pipeline.studies.ebooks.model import Model
 from pipeline.studies.ebooks.paper import paper_market, paper_model
-from pipeline.studies.ebooks.settings import EstimateSettings, Settings
+from pipeline.studies.ebooks.settings import Economics, EstimateSettings, Settings
+from pipeline.studies.ebooks.supply.plan import plan_books, plan_menu
+from pipeline.studies.ebooks.supply.problem import Terms
+from pipeline.studies.ebooks.supply.terms import Baseline, assumed_wholesale
 from pipeline.workflow.context import Context
 from pipeline.workflow.montecarlo import run_montecarlo
+from pipeline.workflow.plans import fit_doubts
 
 UNKNOWN_FORMAT_PERIODS = 3
 
@@ -40,11 +51,52 @@ def run(context: Context[Settings]) -> None:
         "without penetration": estimator.model_copy(update={"aggregates": "none"}),
     }
     truth = Demand(model, model.vector(values))
-    experiments = {name: partial(experiment, truth, design) for name, design in designs.items()}
+    scorer = _scorer(context, truth)
+    experiments = {
+        name: partial(experiment, truth, design, scorer if design is estimator else None)
+        for name, design in designs.items()
+    }
     run_montecarlo(context, experiments, settings.samples)
 
 
-def experiment(truth: Demand, settings: EstimateSettings, seed: int) -> Replication:
+@dataclass(frozen=True)
+class Scorer:
+    """Makes a plan from a fit, and values it on the `true` books, whose own plans are `ideal`."""
+
+    model: Model
+    terms: Terms
+    draws: int
+    true: Books
+    ideal: Advice
+
+    def __call__(self, fit: Fit, rng: np.random.Generator) -> list[dict[str, Any]]:
+        menu = self.ideal.menu
+        draws = parameter_draws(self.model, fit.estimate, fit.covariance, self.draws, rng)
+        books = plan_books(self.model, draws, self.terms, menu)
+        return score_plans(find_plans(books, menu, fit_doubts(fit, *PRICES)), self.true, self.ideal)
+
+
+def _scorer(context: Context[Settings], truth: Demand) -> Scorer | None:
+    """At the paper's costs, and with no spillover, which it does not print."""
+    spec, model, draws = (
+        context.spec("parameters.toml"),
+        truth.model,
+        context.settings.montecarlo.plan_draws,
+    )
+    if draws < 2:
+        return None
+    game, market = Economics(**spec["supply"]["game"]), model.market
+    amounts = {name: spec["supply"][name] for name in assumed_wholesale(market)}
+    costs = np.array(spec["market"]["device_cost"], dtype=float)
+    terms = Baseline(game, market, costs, amounts | {"spillover": 0.0}).terms()
+    menu = plan_menu(market, context.settings.plan, game)
+    true = plan_books(model, truth.parameters[None], terms, menu)
+    return Scorer(model, terms, draws, true, find_plans(true, menu))
+
+
+def experiment(
+    truth: Demand, settings: EstimateSettings, scorer: Scorer | None, seed: int
+) -> Replication:
     """One sample, as large each year as the penetration survey, fitted from its own starts."""
     rng, model = np.random.default_rng(seed), truth.model
     size = settings.survey_size * len(model.market.periods)
@@ -62,6 +114,7 @@ def experiment(truth: Demand, settings: EstimateSettings, seed: int) -> Replicat
         np.append(found.truth, [jet[0] for jet in true.values()]),
         np.append(found.estimate, jets[:, 0]),
         np.append(found.std_error, delta_errors(jets[:, 1:], fit.covariance)),
+        scorer(fit, rng) if scorer else (),
     )
 
 

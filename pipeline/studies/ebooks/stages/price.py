@@ -1,4 +1,4 @@
-"""Stage: the seller's equilibrium prices under static, device-only and joint pricing."""
+"""Stage: the price plan, and beside it the paper's static, device-only and joint regimes."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,46 +6,81 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pipeline.pricing.plans import advise
+from pipeline.reporting.money import money
 from pipeline.studies.ebooks.data.fitted import read_baseline, read_demand, write_solutions
 from pipeline.studies.ebooks.data.observed import read_market
+from pipeline.studies.ebooks.demand.doubt import PRICES, parameter_draws
+from pipeline.studies.ebooks.demand.solution import Demand
 from pipeline.studies.ebooks.model import Market
 from pipeline.studies.ebooks.settings import Economics, Settings
 from pipeline.studies.ebooks.supply.equilibrium import Equilibrium
-from pipeline.studies.ebooks.supply.problem import REGIMES, pose
-from pipeline.studies.ebooks.supply.scenarios import Solution, Task, solve_scenario
+from pipeline.studies.ebooks.supply.opening import lifetime_profits
+from pipeline.studies.ebooks.supply.plan import BASIS, plan_books, plan_menu
+from pipeline.studies.ebooks.supply.problem import PRODUCTS, REGIMES, Terms, pose
+from pipeline.studies.ebooks.supply.scenarios import Solution, Task, solve_scenario, try_scenario
 from pipeline.studies.ebooks.supply.terms import assumed_wholesale, calibrate_spillover
 from pipeline.workflow.context import Context
+from pipeline.workflow.fits import read_covariance
+from pipeline.workflow.plans import currency, price_doubts, write_plan
 from pipeline.workflow.run import Params
+
+POLICY = ("avid_owners", "general_owners", "device", "ebook", "value")
 
 
 def run(context: Context[Settings]) -> None:
-    market, grid = read_market(context), context.settings.price.grid
-    amounts = _settle_amounts(context, market)
-    terms = read_baseline(context, market, amounts).terms()
-    problems = {
-        params: pose(read_demand(context, market, params), terms)
-        for params in context.parameter_sets
-    }
+    market = read_market(context)
+    terms = read_baseline(context, market, _settle_amounts(context, market)).terms()
+    demands = {params: read_demand(context, market, params) for params in context.parameter_sets}
+    menu = plan_menu(market, context.settings.plan, context.settings.price)
+    demand = demands[context.params]
+    draws = demand.parameters[None]
+    if context.params == "estimated":
+        count, covariance = context.settings.plan.draws, read_covariance(context)
+        draws = parameter_draws(demand.model, demand.parameters, covariance, count, context.rng())
+    books = plan_books(demand.model, draws, terms, menu)
+    advice = advise(books, menu, context.seed("certificate"), price_doubts(context, *PRICES))
+    write_plan(context, advice, BASIS, customers="households")
+    _regimes(context, demands, terms)
+
+
+def _regimes(context: Context[Settings], demands: Mapping[Params, Demand], terms: Terms) -> None:
+    """On a user's data, a regime with no equilibrium is left out: the plan does not need it."""
+    problems = {params: pose(demand, terms) for params, demand in demands.items()}
     tasks = {
-        (params, regime): Task(problem, regime, grid)
+        (params, regime): Task(problem, regime, context.settings.price.grid)
         for params, problem in problems.items()
         for regime in REGIMES
     }
-    solved = dict(
-        zip(
-            tasks,
-            context.map(solve_scenario, tasks.values(), "equilibria", threads=True),
-            strict=True,
-        )
-    )
-
-    joint = solved[context.params, "joint"].prices[: len(market.periods)]
-    context.say(
-        f"Joint pricing at the {context.params} parameters: the device from {joint[0, 0]:.2f} to "
-        f"{joint[-1, 0]:.2f}, e-books from {joint[0, 1]:.2f} to {joint[-1, 1]:.2f}."
-    )
-    for params in problems:
-        solutions = {regime: solved[params, regime] for regime in REGIMES}
+    # The scorecard needs every regime, so on simulated data a failure is an error.
+    solve = solve_scenario if context.simulated else try_scenario
+    ends = context.map(solve, tasks.values(), "equilibria", threads=True)
+    solved = dict(zip(tasks, ends, strict=True))
+    for params, demand in demands.items():
+        market = demand.model.market
+        found = {regime: solved[params, regime] for regime in REGIMES}
+        solutions = {name: end for name, end in found.items() if isinstance(end, Solution)}
+        observed = np.column_stack([market.device_price, market.ebook_price.mean(axis=1)])
+        paths = {name: solution.prices for name, solution in solutions.items()}
+        profits = lifetime_profits(demand, terms, paths | {"observed": observed})
+        rows = [
+            {
+                "scenario": name,
+                "full_books_profit": profits.get(name, np.nan),
+                "note": end if isinstance(end := found.get(name), str) else "",
+            }
+            for name in (*REGIMES, "observed")
+        ]
+        if params == context.params:
+            earned = ", ".join(
+                f"{name} {money(profit, currency(context))}" for name, profit in profits.items()
+            )
+            context.say(
+                f"The paper's regimes are no advice. From {market.periods[0]}, on full books, "
+                f"lifetime profit a household is: {earned}.",
+                *(f"Not solved: {row['scenario']}. {row['note']}" for row in rows if row["note"]),
+            )
+        context.write("regimes", rows, params)
         write_solutions(context, market, solutions, params)
         _write_details(context, market, solutions, params)
 
@@ -76,7 +111,12 @@ def _settle_amounts(context: Context[Settings], market: Market) -> dict[str, flo
         "assumptions", [{"name": n, "value": v, "source": sources[n]} for n, v in amounts.items()]
     )
     context.say(
-        ", ".join(f"{name} {value:.2f} ({sources[name]})" for name, value in amounts.items()) + "."
+        "Book costs: "
+        + ", ".join(
+            f"{name} {money(value, currency(context))} ({sources[name]})"
+            for name, value in amounts.items()
+        )
+        + "."
     )
     return amounts
 
@@ -102,8 +142,12 @@ def _write_details(
         if solution.equilibrium is not None
         for time, period in enumerate(market.periods)
     ]
-    context.write("paths", pd.concat(paths), params)
-    context.write("policies", pd.concat(policies), params)
+    context.write("paths", _stacked(paths, ["scenario", "step", *PRODUCTS]), params)
+    context.write("policies", _stacked(policies, [*POLICY, "scenario", "period"]), params)
+
+
+def _stacked(frames: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+    return pd.concat(frames) if frames else pd.DataFrame(columns=columns)
 
 
 def _policy(equilibrium: Equilibrium, time: int) -> pd.DataFrame:
@@ -112,5 +156,6 @@ def _policy(equilibrium: Equilibrium, time: int) -> pd.DataFrame:
         *equilibrium.policies[time],
         equilibrium.values[time, 0],
     ]
-    names = ("avid_owners", "general_owners", "device", "ebook", "value")
-    return pd.DataFrame({name: column.ravel() for name, column in zip(names, columns, strict=True)})
+    return pd.DataFrame(
+        {name: column.ravel() for name, column in zip(POLICY, columns, strict=True)}
+    )

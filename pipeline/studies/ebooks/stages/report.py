@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from pipeline.pricing.exhibits import score_table
 from pipeline.reporting.exhibits import Figure, Report, Table
 from pipeline.studies.ebooks.data import comscore
 from pipeline.studies.ebooks.data.fitted import read_demand
@@ -17,6 +18,7 @@ from pipeline.studies.ebooks.settings import Settings
 from pipeline.studies.ebooks.supply.problem import REGIMES
 from pipeline.workflow import fits
 from pipeline.workflow.context import Context
+from pipeline.workflow.plans import currency, with_plan
 from pipeline.workflow.publish import publish
 from pipeline.workflow.run import Params
 
@@ -31,19 +33,11 @@ def run(context: Context[Settings]) -> None:
     certificates = pd.concat(
         [context.read(stage, "certificates") for stage in ("price", "counterfactual")]
     )
-    assumptions = context.read("price", "assumptions")
-    others = ["joint", *(name for name in summary["scenario"] if name not in REGIMES)]
+    assumptions, unit = context.read("price", "assumptions"), currency(context)
+    others = [name for name in summary["scenario"] if name not in REGIMES[:-1]]
 
     sections: dict[str, list[Table | Figure]] = {
-        "Prices": [
-            pricing.price_paths(
-                outcomes, list(REGIMES), "Price paths", "Optimal prices under the three regimes"
-            ),
-            pricing.table_6(outcomes, summary),
-            pricing.figure_3(context.read("price", "policies")),
-            *pricing.sales_figures(outcomes),
-            *pricing.decomposition_exhibits(context.read("counterfactual", "decomposition")),
-        ],
+        "The paper's regimes": _regime_exhibits(context, outcomes, summary),
         "Beyond the paper": [
             pricing.price_paths(
                 outcomes,
@@ -51,7 +45,7 @@ def run(context: Context[Settings]) -> None:
                 "Scenario paths",
                 "Commitment, myopic households and other scenarios",
             ),
-            pricing.scenario_table(summary),
+            pricing.scenario_table(summary, unit),
         ],
         "Data": [
             sample_exhibits.figure_1(
@@ -76,8 +70,12 @@ def run(context: Context[Settings]) -> None:
         ],
     }
     _add_checks(context, sections)
-    opening = findings.pricing_findings(outcomes, summary, readers)
+    opening = findings.pricing_findings(outcomes, summary, readers, unit)
     notices = findings.notices(context.read("estimate", "estimates"), certificates, assumptions)
+    notices += [
+        f"The paper's {row.scenario} regime is left out. {row.note}"
+        for row in context.read("price", "regimes").query("note != ''").itertuples()
+    ]
     if context.settings.ingest.layout == "comscore":
         notices.append(comscore.TERMS_OF_USE)
     values = None
@@ -94,9 +92,29 @@ def run(context: Context[Settings]) -> None:
             pricing.two_period_table(),
         ]
         sections["Robustness"].append(checks.table_9(context.read("montecarlo", "summary")))
+        if context.has("montecarlo", "plan_summary"):
+            sections["Robustness"].append(score_table(context.read("montecarlo", "plan_summary")))
         values = {params: _scores(context, observed, params) for params in context.parameter_sets}
         values["estimated"] |= _sample_scores(context, observed, estimated)
-    publish(context, Report(opening, sections, notices), values)
+    publish(context, with_plan(context, Report(opening, sections, notices)), values)
+
+
+def _regime_exhibits(
+    context: Context[Settings], outcomes: pd.DataFrame, summary: pd.DataFrame
+) -> list[Table | Figure]:
+    """The paper's exhibits compare its regimes, so they need all three."""
+    solved = [name for name in REGIMES if name in set(summary["scenario"])]
+    title = "The paper's regimes, which are no advice"
+    paths = pricing.price_paths(outcomes, solved, "Price paths", title)
+    if len(solved) < len(REGIMES):
+        return [paths] if solved else []
+    return [
+        paths,
+        pricing.table_6(outcomes, summary),
+        pricing.figure_3(context.read("price", "policies")),
+        *pricing.sales_figures(outcomes),
+        *pricing.decomposition_exhibits(context.read("counterfactual", "decomposition")),
+    ]
 
 
 def _optional(context: Context[Settings], name: str) -> pd.DataFrame | None:
@@ -119,7 +137,8 @@ def _add_checks(context: Context[Settings], sections: dict[str, list[Table | Fig
         sections["Robustness"] += checks.variant_tables(
             estimates, context.read("estimate", "estimates")
         )
-    sections["Robustness"].append(checks.table_8(context.read("robustness", "cost_paths")))
+    if (cost_paths := _optional(context, "cost_paths")) is not None:
+        sections["Robustness"].append(checks.table_8(cost_paths))
 
 
 def _scores(

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.inference.covariance import draw_parameters
 from pipeline.inference.results import Fit
 from pipeline.studies.ebooks.data.fitted import read_baseline, read_demand
 from pipeline.studies.ebooks.data.observed import read_market, read_panel
+from pipeline.studies.ebooks.demand.doubt import PRICES, parameter_draws
 from pipeline.studies.ebooks.demand.estimator import try_fit
 from pipeline.studies.ebooks.demand.implied import scaled
 from pipeline.studies.ebooks.demand.solution import Demand
@@ -23,7 +23,8 @@ from pipeline.studies.ebooks.supply.problem import PRODUCTS, REGIMES, pose
 from pipeline.studies.ebooks.supply.terms import Baseline
 from pipeline.studies.ebooks.supply.trials import Trial, run_trial, try_draw
 from pipeline.workflow.context import Context
-from pipeline.workflow.fits import read_covariance
+from pipeline.workflow.fits import read_covariance, used_priors
+from pipeline.workflow.plans import price_doubts
 from pipeline.workflow.run import Params
 
 Labelled = list[tuple[dict[str, Any], Trial]]
@@ -38,6 +39,10 @@ def run(context: Context[Settings]) -> None:
     }
     reference = demands["published" if context.simulated else context.params]
     _refit(context, demands["estimated"])
+    unsolved = (context.read("price", "regimes")["note"] != "").any()
+    if not context.simulated and (unsolved or price_doubts(context, *PRICES)):
+        context.say("The paper's regimes are not varied, since these data hardly determine them.")
+        return
     # Readings go first: a few take many times as long as the rest, and would be waited for.
     batches: dict[tuple[str, Params | None], Labelled] = {}
     if settings.readings and context.simulated:
@@ -71,7 +76,13 @@ def _refit(context: Context[Settings], demand: Demand) -> None:
     known = dict(zip(model.names, demand.parameters, strict=True))
     # A variant starts from the main estimates; another number of segments starts afresh.
     tasks = [(other, known if name in variants else None) for name, other in models.items()]
-    fit_one = partial(try_fit, panel, context.settings.estimate, context.seed("refit"))
+    fit_one = partial(
+        try_fit,
+        panel,
+        context.settings.estimate,
+        context.seed("refit"),
+        used_priors(context),
+    )
     fits = dict(zip(models, context.map(fit_one, tasks, "other specifications"), strict=True))
     rows = [
         {
@@ -184,8 +195,12 @@ def _printed_paths(
 def _bands(context: Context[Settings], demand: Demand, baseline: Baseline) -> None:
     """Solve all three regimes at each draw from the estimates' asymptotic distribution."""
     settings, periods = context.settings.robustness, baseline.market.periods
-    draws = draw_parameters(
-        demand.parameters, read_covariance(context), settings.draws, context.rng("draws")
+    draws = parameter_draws(
+        demand.model,
+        demand.parameters,
+        read_covariance(context),
+        settings.draws,
+        context.rng("draws"),
     )
     outcomes = context.map(
         partial(try_draw, demand.model, baseline.terms(), settings.grid), draws, "parameter draws"

@@ -9,21 +9,26 @@ from pipeline.errors import ConvergenceError, NumericalError
 from pipeline.numerics.fixed_point import anderson
 from pipeline.numerics.size import check_size
 from pipeline.numerics.splines import fit_surfaces, forward_slope_matrix, slope_matrix
-from pipeline.studies.ebooks.supply import kernel as k
 from pipeline.studies.ebooks.supply.packing import pack
+from pipeline.studies.ebooks.supply.path import held
 from pipeline.studies.ebooks.supply.problem import Problem
+from pipeline.studies.ebooks.supply.responses import PLAY, best_responses
 
 TOLERANCE = 1e-7
 # With no non-owner left the device's price means nothing. So the grid stops just short for the
 # type that adopts last, and fuller markets are priced as at its edge.
 FULLEST = 0.999
 SEARCH_EVERY = 10
+# Once ownership moves by less than this in a period, the rest of the path repeats it.
+AT_REST = 1e-12
 # Each round's interpolation and damping. Where adoption nearly stalls, a state's price depends on
 # the slope at that very state, and a spline's centred slopes oscillate where forward ones do not.
 ROUNDS = [(False, 1), (False, 1), (False, 0.5), (False, 0.5)] + [
     (True, d) for d in (1, 1, 0.5, 0.5, 0.25, 0.25)
 ]
 MAX_STORED_VALUES = 200_000_000
+# Steps on beliefs for each state before a search is given up. A clock would make results vary.
+MAX_WORK, FEWEST_STATES = 100_000, 100
 
 
 @dataclass(frozen=True)
@@ -71,24 +76,27 @@ def solve_equilibrium(
 
     owners, prices, worth = [np.full(2, problem.readers.initial_owners)], [], []
     play = game.plays[:1].copy()
-    for period in range(length or problem.lifetime):
+    length = length or problem.lifetime
+    for period in range(length):
         if period <= last:
             surfaces = fit_surfaces(values[min(period + 1, last)], *game.slopes)
         if game.respond(
             period, surfaces, np.minimum(owners[-1], game.knots[:, -1])[None], play, True
         ):
             raise game.failure("the best prices were not found along the path")
-        owners.append(owners[-1] + (1 - owners[-1]) * expit(play[0, k.GAP : k.GAP + 2]))
-        prices.append(play[0, :2].copy())
-        worth.append(play[0, k.VALUE])
+        owners.append(owners[-1] + (1 - owners[-1]) * expit(play["gap"][0]))
+        prices.append(play["price"][0].copy())
+        worth.append(play["values"][0, 0])
+        if period > last and np.abs(owners[-1] - owners[-2]).max() < AT_REST:
+            break
     return Equilibrium(
         game.knots,
         game.slopes,
         game.forward_slopes,
         np.array(values),
         np.array(policies[::-1]),
-        np.array(prices),
-        np.array(owners),
+        held(np.array(prices), length),
+        held(np.array(owners), length + 1),
         worth[0],
         residual,
     )
@@ -110,8 +118,9 @@ class _Game:
         self.interpolate(forward=False)
         self.terms, self.pieces = pack(problem, regime)
         self.states = np.stack(np.meshgrid(*knots, indexing="ij"), axis=-1).reshape(-1, 2)
-        self.plays = np.zeros((len(self.states), k.PLAY))
-        self.plays[:, :2] = problem.readers.typical_prices
+        self.plays = np.zeros(len(self.states), PLAY)
+        self.work = np.zeros(1, dtype=np.int64)
+        self.plays["price"] = problem.readers.typical_prices
 
     def interpolate(self, forward: bool) -> None:
         rule = forward_slope_matrix if forward else slope_matrix
@@ -121,9 +130,10 @@ class _Game:
         self, period: int, surfaces: np.ndarray, states: np.ndarray, plays: np.ndarray, search: bool
     ) -> int:
         period = min(period, self.problem.periods - 1)
-        return k.best_responses(
-            (self.terms[period], self.pieces[period], self.knots, surfaces), states, plays, search
-        )
+        if self.work[0] > MAX_WORK * max(len(self.states), FEWEST_STATES):
+            raise self.failure("the search reached its limit")
+        terms, pieces = self.terms[period : period + 1], self.pieces[period]
+        return best_responses(terms, pieces, self.knots, surfaces, self.work, states, plays, search)
 
     def sweep(
         self, period: int, ahead: np.ndarray, search: bool, strict: bool = False
@@ -134,10 +144,10 @@ class _Game:
         )
         if failures and strict:
             raise self.failure(f"the best prices were not found at {failures} states")
-        return self.plays[:, k.VALUE : k.VALUE + 3].T.reshape(ahead.shape).copy()
+        return self.plays["values"].T.reshape(ahead.shape).copy()
 
     def policy(self) -> np.ndarray:
-        return self.plays[:, :2].T.reshape(2, self.knots.shape[1], -1).copy()
+        return self.plays["price"].T.reshape(2, self.knots.shape[1], -1).copy()
 
     def failure(self, cause: str) -> ConvergenceError:
         return ConvergenceError(

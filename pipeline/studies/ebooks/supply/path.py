@@ -8,8 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.numerics.box_games import maximise_in_box
+from pipeline.numerics.logsum import logistic_of, soft_plus_of
+from pipeline.numerics.machine_code import cached_njit
 from pipeline.numerics.splines import curve_at
-from pipeline.studies.ebooks.supply import kernel as k
+from pipeline.studies.ebooks.supply.kernel import FLOW, OWNER_PROFIT, UPGRADE
 from pipeline.studies.ebooks.supply.packing import pack
 from pipeline.studies.ebooks.supply.problem import Problem
 
@@ -63,48 +65,48 @@ def best_commitment(problem: Problem, starts: list[np.ndarray]) -> tuple[np.ndar
     return np.clip(best.point.reshape(-1, 2) * unit, bounds[..., 0], bounds[..., 1]), best.residual
 
 
-@k.compiled
+@cached_njit(error_model="numpy")
 def _follow(
     terms: np.ndarray, pieces: np.ndarray, prices: np.ndarray, initial: float
 ) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
     """Values backwards, ownership forwards, then the adjoint of each in the other direction."""
     length, last, common = len(prices), len(terms) - 1, terms[0]
-    discount, first, step = common[k.DISCOUNT], common[k.FIRST_KNOT], common[k.KNOT_STEP]
+    discount, first, step = common.discount, common.first_knot, common.knot_step
     owners, gap = np.full((length + 1, 2), initial), np.empty((length, 2))
     value, gradient, by_gap = 0.0, np.zeros((length, 2)), np.empty(length)
     weights = np.empty(length)
     for period in range(length):
         weights[period] = discount**period
     for kind in range(2):
-        alpha, owning = common[k.PRICE_WEIGHT + kind], 0.0
+        alpha, owning = common.price_weight[kind], 0.0
         for period in range(length - 1, -1, -1):
             device, ebook, curves = prices[period, 0], prices[period, 1], pieces[min(period, last)]
-            owning = curve_at(curves, first, step, k.FLOW + kind, ebook)[0] + discount * owning
+            owning = curve_at(curves, first, step, FLOW + kind, ebook)[0] + discount * owning
             gap[period, kind] = owning - alpha * device
-            owning += curve_at(curves, first, step, k.UPGRADE + kind, ebook)[0]
-            owning += common[k.OPTION] * k.soft_plus(-alpha * device) - common[
-                k.WAITS
-            ] * k.soft_plus(gap[period, kind])
+            owning += curve_at(curves, first, step, UPGRADE + kind, ebook)[0]
+            owning += common.upgrade_option * soft_plus_of(
+                -alpha * device
+            ) - common.waits * soft_plus_of(gap[period, kind])
         for period in range(length):
             before = owners[period, kind]
-            owners[period + 1, kind] = before + (1 - before) * k.logistic(gap[period, kind])
+            owners[period + 1, kind] = before + (1 - before) * logistic_of(gap[period, kind])
 
         by_owners = 0.0
         for period in range(length - 1, -1, -1):
             now, device = terms[min(period, last)], prices[period, 0]
-            weight, margin = weights[period] * now[k.MASS + kind], device - now[k.COST]
+            weight, margin = weights[period] * now.mass[kind], device - now.device_cost
             before, after, buys = (
                 owners[period, kind],
                 owners[period + 1, kind],
-                k.logistic(gap[period, kind]),
+                logistic_of(gap[period, kind]),
             )
             owner, slope = curve_at(
-                pieces[min(period, last)], first, step, k.OWNER_PROFIT + kind, prices[period, 1]
+                pieces[min(period, last)], first, step, OWNER_PROFIT + kind, prices[period, 1]
             )
-            extra = owner - now[k.NONOWNER_PROFIT + kind]
-            upgrading = common[k.UPGRADE_REVENUE] * k.logistic(-alpha * device)
+            extra = owner - now.nonowner_profit[kind]
+            upgrading = common.upgrade_revenue * logistic_of(-alpha * device)
             sold = after - before + before * upgrading
-            value += weight * (sold * margin + now[k.NONOWNER_PROFIT + kind] + after * extra)
+            value += weight * (sold * margin + now.nonowner_profit[kind] + after * extra)
             gradient[period, 0] += weight * (
                 sold - before * alpha * upgrading * (1 - upgrading) * margin
             )
@@ -115,15 +117,15 @@ def _follow(
         by_owning = 0.0
         for period in range(length):
             device, ebook, curves = prices[period, 0], prices[period, 1], pieces[min(period, last)]
-            total = by_gap[period] - by_owning * common[k.WAITS] * k.logistic(gap[period, kind])
+            total = by_gap[period] - by_owning * common.waits * logistic_of(gap[period, kind])
             gradient[period, 0] -= alpha * (
-                total + by_owning * common[k.OPTION] * k.logistic(-alpha * device)
+                total + by_owning * common.upgrade_option * logistic_of(-alpha * device)
             )
             gradient[period, 1] += (total + by_owning) * curve_at(
-                curves, first, step, k.FLOW + kind, ebook
+                curves, first, step, FLOW + kind, ebook
             )[1]
             gradient[period, 1] += (
-                by_owning * curve_at(curves, first, step, k.UPGRADE + kind, ebook)[1]
+                by_owning * curve_at(curves, first, step, UPGRADE + kind, ebook)[1]
             )
             by_owning = discount * (total + by_owning)
     return owners, gap, value, gradient

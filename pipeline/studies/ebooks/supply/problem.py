@@ -41,6 +41,14 @@ class Terms:
     horizon: int | None = None
     myopic: bool = False
 
+    @property
+    def print_cost(self) -> float:
+        return self.print_wholesale - self.spillover * self.spillover_on_print
+
+    def ebook_margin(self, price: np.ndarray) -> np.ndarray:
+        kept = price - self.ebook_wholesale if self.commission is None else self.commission * price
+        return kept + self.spillover
+
 
 @dataclass(frozen=True)
 class Readers:
@@ -89,7 +97,7 @@ class Problem:
             name: np.broadcast_to(v[known], owner["surplus"].shape)
             for name, v in readers.flat.items()
         }
-        print_cost = terms.print_wholesale - terms.spillover * terms.spillover_on_print
+        print_cost = terms.print_cost
         paid = terms.ebook_wholesale * owner["ebooks"]
         if terms.commission is not None:
             paid = (1 - terms.commission) * owner["ebook_revenue"]

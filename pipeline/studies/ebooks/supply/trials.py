@@ -66,16 +66,9 @@ def try_draw(
     model: Model, terms: Terms, grid: int, parameters: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | str:
     """Each regime's prices, and its profit over the data's periods and for life; or why not."""
-    never_negative = [
-        name.startswith(("segment_share", "book_weight", "initial_owners")) for name in model.names
-    ]
     periods = len(model.market.periods)
     try:
-        problem = pose(
-            Demand(model, np.where(never_negative, np.maximum(parameters, 0), parameters)), terms
-        )
-        if problem.readers.price_weight.min() <= 0:
-            return "The device price coefficient was drawn below zero."
+        problem = pose(Demand(model, parameters), terms)
         accounts = [
             account_for(problem, solve_equilibrium(problem, regime, grid).prices)
             for regime in REGIMES

@@ -9,15 +9,9 @@ from pipeline.inference.importance import signal_information
 from pipeline.inference.likelihood import finish_fit
 from pipeline.inference.parameters import check_names
 from pipeline.inference.results import Fit
+from pipeline.numerics.tasks import Mapper
 from pipeline.studies.razors.demand.likelihood import Structural, visit_counts
-from pipeline.studies.razors.demand.rounds import (
-    Plan,
-    Spread,
-    Step,
-    fit_tastes,
-    fit_visits,
-    visit_pairs,
-)
+from pipeline.studies.razors.demand.rounds import Plan, Step, fit_tastes, fit_visits, visit_pairs
 from pipeline.studies.razors.model import Market, Panel
 from pipeline.studies.razors.settings import Estimate, Model
 
@@ -36,7 +30,7 @@ class Estimated:
 
 
 def estimate(
-    market: Market, panel: Panel, model: Model, settings: Estimate, seed: int, spread: Spread
+    market: Market, panel: Panel, model: Model, settings: Estimate, seed: int, spread: Mapper
 ) -> Estimated:
     known = [f"{kind}.{name}" for name in market.names for kind in ("mean", "sd")]
     known += [*visit_pairs(market), *_price_pairs(market)]

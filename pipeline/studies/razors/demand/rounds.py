@@ -24,10 +24,10 @@ from pipeline.inference.optimise import Climb, best_climb, try_climb
 from pipeline.inference.parameters import Parameter, ParameterSpace
 from pipeline.numerics.quadrature import sobol_normal
 from pipeline.numerics.size import check_size
+from pipeline.numerics.tasks import Mapper
 from pipeline.studies.razors.demand.likelihood import visit_log_likelihood
 from pipeline.studies.razors.model import Market, population_draws
 
-Spread = Callable[..., list[Any]]
 CHUNK = 128
 MAX_CELLS = 400_000_000
 LEAST_SD, MOST_SD, MOST_MEAN = 0.05, 6.0, 20.0
@@ -78,10 +78,6 @@ class Plan:
     seed: int
 
 
-def serially(function: Callable[[Any], Any], tasks: Sequence[Any], label: str) -> list[Any]:
-    return [function(task) for task in tasks]
-
-
 def visit_pairs(market: Market) -> dict[str, tuple[int, int]]:
     names = market.visit_names[:-1]
     pairs = combinations(range(len(names)), 2)
@@ -112,7 +108,7 @@ def fit_tastes(
     visits: Mapping[str, float],
     power: float,
     plan: Plan,
-    spread: Spread,
+    spread: Mapper,
 ) -> Step:
     """Each draw is given visit coefficients from the first step's population."""
     guess = model.first_guess()

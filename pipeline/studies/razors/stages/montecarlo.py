@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from pipeline.inference.montecarlo import Replication, compare
+from pipeline.numerics.tasks import in_turn
 from pipeline.studies.razors.demand.estimator import estimate
-from pipeline.studies.razors.demand.rounds import serially
 from pipeline.studies.razors.paper import World, paper_world
 from pipeline.studies.razors.settings import Estimate, Model, Settings, Simulate
 from pipeline.workflow.context import Context
@@ -24,4 +24,4 @@ def experiment(
 ) -> Replication:
     """Draw a panel and fit it. The fit is given the panel and the market, and nothing else."""
     panel = world.draw(model, size, np.random.default_rng([seed, 1]))
-    return compare(estimate(world.market, panel, model, settings, seed, serially).fit, world.truth)
+    return compare(estimate(world.market, panel, model, settings, seed, in_turn).fit, world.truth)

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pipeline.inference.results import bic
+from pipeline.numerics.tasks import in_turn
 from pipeline.studies.razors.data.observed import read_market, read_panel
 from pipeline.studies.razors.demand.estimator import counted
 from pipeline.studies.razors.demand.likelihood import Structural, match_weights, visit_counts
-from pipeline.studies.razors.demand.rounds import Plan, Purchases, fit_tastes, serially
+from pipeline.studies.razors.demand.rounds import Plan, Purchases, fit_tastes
 from pipeline.studies.razors.demand.static import ReducedForm, StaticLogit
 from pipeline.studies.razors.model import Market, Panel, population_types
 from pipeline.studies.razors.settings import Settings
@@ -107,7 +108,7 @@ def _fit(
 ) -> Fitted:
     market, panel = full.market, full.panel
     step = fit_tastes(
-        design.model, market, visit_counts(panel), values, design.power, design.plan, serially
+        design.model, market, visit_counts(panel), values, design.power, design.plan, in_turn
     )
     by_household = step.likelihood.by_unit(step.theta)[0]
     population = {name: value for name, value in values.items() if "visit" in name} | step.values

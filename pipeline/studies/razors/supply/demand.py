@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from pipeline.numerics.tasks import Mapper
 from pipeline.studies.razors.demand.paths import push_forward
 from pipeline.studies.razors.demand.solver import Solution, solve
 from pipeline.studies.razors.model import Market, Starts, population_types
@@ -39,7 +39,7 @@ class Demand:
     starts: Starts
     discounts: np.ndarray
     tolerance: float
-    spread: Callable[..., list[Any]]
+    spread: Mapper
 
     def at(self, draws: np.ndarray, multipliers: Iterable[np.ndarray]) -> Sales:
         """For each of `multipliers[format, (razor packs, refills)]` on the tied system's prices."""

@@ -16,9 +16,10 @@ from pipeline.inference import mcmc
 from pipeline.inference.chains import summarise_chains
 from pipeline.inference.parameters import ParameterSpace
 from pipeline.inference.results import Fit
+from pipeline.numerics.tasks import Mapper
 from pipeline.studies.rentals.demand.estimator import within_box
 from pipeline.studies.rentals.demand.likelihood import Pooled
-from pipeline.studies.rentals.demand.marginal import Mapper, Marginal
+from pipeline.studies.rentals.demand.marginal import Marginal
 from pipeline.studies.rentals.demand.variants import Variant
 from pipeline.studies.rentals.settings import Sampler
 

@@ -12,8 +12,9 @@ from pipeline.inference.likelihood import finish_fit
 from pipeline.inference.optimise import Climb, best_climb, try_climb
 from pipeline.inference.parameters import ParameterSpace
 from pipeline.inference.results import Fit
+from pipeline.numerics.tasks import Mapper, in_turn
 from pipeline.studies.rentals.demand.likelihood import Pooled, Problem, Values
-from pipeline.studies.rentals.demand.marginal import Box, Mapper, Marginal, in_turn, tabulate
+from pipeline.studies.rentals.demand.marginal import Box, Marginal, tabulate
 from pipeline.studies.rentals.demand.sample import Sample
 from pipeline.studies.rentals.demand.variants import Variant
 from pipeline.studies.rentals.model import MEAN, Environment

@@ -5,11 +5,9 @@ parameters. So each spell's log-likelihood and V0 are solved once on a grid of t
 interpolated, and an evaluation solves only the choice of plan, at the nodes of the integral.
 """
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -17,22 +15,17 @@ from scipy.interpolate import BSpline
 from pipeline.inference.optimise import Evaluation, from_scores
 from pipeline.numerics.logsum import log_sum
 from pipeline.numerics.size import check_size
+from pipeline.numerics.tasks import Mapper
 from pipeline.numerics.tensor_splines import BandedSpline, cardinal
 from pipeline.studies.rentals.demand import nodes
 from pipeline.studies.rentals.demand.likelihood import Problem, Values
 from pipeline.studies.rentals.demand.mailing import service_loops
 
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any], str], list[Any]]
 MAX_ENTRIES = 400_000_000
 PARTS = 8  # tasks that one tabulation is split into
 OVERSHOOT = 0.5
 STENCIL = np.array([-1.0, 0.0, 1.0])
 PARABOLA = cardinal(STENCIL)
-
-
-def in_turn(function: Callable[[Any], Any], tasks: Iterable[Any], label: str) -> list[Any]:
-    """The `Mapper` for work that is already inside a worker."""
-    return [function(task) for task in tasks]
 
 
 @dataclass(frozen=True)

@@ -4,23 +4,23 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from pipeline.inference.parameters import check_names
 from pipeline.inference.results import Fit
 from pipeline.numerics.logsum import log_sum
+from pipeline.numerics.tasks import Mapper
 from pipeline.studies.rentals.data.blind_spots import blind_spots
 from pipeline.studies.rentals.data.fits import estimate_variant
 from pipeline.studies.rentals.data.observed import read_observed
-from pipeline.studies.rentals.demand.bayes import Posterior, consumer_moments
+from pipeline.studies.rentals.demand.bayes import consumer_moments
 from pipeline.studies.rentals.demand.estimator import grid_error, pose
-from pipeline.studies.rentals.demand.marginal import Mapper, Marginal
+from pipeline.studies.rentals.demand.marginal import Marginal
 from pipeline.studies.rentals.demand.sample import choose_consumers, count_sample
 from pipeline.studies.rentals.demand.variants import BASELINE
 from pipeline.studies.rentals.settings import Settings
 from pipeline.workflow.blind_spots import name_blind_spots
 from pipeline.workflow.context import Context
-from pipeline.workflow.fits import write_fit
+from pipeline.workflow.fits import draws_table, write_fit
 
 CONSUMER_DRAWS = 50
 
@@ -40,7 +40,8 @@ def run(context: Context[Settings]) -> None:
     )
     if posterior is not None:
         draws = posterior.draws.reshape(-1, len(fit.names))
-        context.write("draws", _draws(fit, posterior))
+        table = draws_table(posterior.draws, fit.names)
+        context.write("draws", table.assign(log_posterior=posterior.log_density.ravel()))
         context.say(
             f"{len(draws):,} draws: R-hat at most {summary['r_hat']:.3f}, and at least "
             f"{summary['effective_draws']:.0f} effective draws of each parameter."
@@ -69,12 +70,6 @@ def _at_posterior(fit: Fit, draws: np.ndarray, free: np.ndarray) -> Fit:
         covariance=covariance,
         errors_from="the posterior; the other checks are of the likelihood's maximum",
     )
-
-
-def _draws(fit: Fit, posterior: Posterior) -> pd.DataFrame:
-    chain, draw = np.indices(posterior.log_density.shape).reshape(2, -1) + 1
-    frame = pd.DataFrame(posterior.draws.reshape(len(chain), -1), columns=list(fit.names))
-    return frame.assign(chain=chain, draw=draw, log_posterior=posterior.log_density.ravel())
 
 
 def _accuracy(likelihood: Marginal, fit: Fit, mapper: Mapper) -> dict[str, float]:

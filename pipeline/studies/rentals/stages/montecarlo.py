@@ -6,8 +6,8 @@ import numpy as np
 
 from pipeline.inference.montecarlo import Replication, compare
 from pipeline.inference.parameters import check_names
+from pipeline.numerics.tasks import in_turn
 from pipeline.studies.rentals.demand.estimator import fit_model, pose
-from pipeline.studies.rentals.demand.marginal import in_turn
 from pipeline.studies.rentals.demand.sample import count_sample
 from pipeline.studies.rentals.demand.variants import BASELINE
 from pipeline.studies.rentals.paper import World, paper_world

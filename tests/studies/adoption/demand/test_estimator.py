@@ -64,7 +64,7 @@ def test_blind_starts_recover_table_6_from_expected_counts(world, sample, defaul
     cells = expected_sample(specification, world.theta, probability, sample)
     assert cells.count.sum() == pytest.approx(1239)
     assert len(np.unique(cells.history, axis=0)) == 196
-    problem = problem_of(world, cells, defaults)
+    problem = replace(problem_of(world, cells, defaults), thin=False)
     fit = problem.fit(problem.starts(4, np.random.default_rng(0)))
     # Segment 1 almost never buys, so its intercepts are all but free. Where it never does, the
     # likelihood has a plateau 0.02 below the top, on which the other estimates move by up to 0.04.

@@ -189,11 +189,11 @@ def test_an_experiment_that_changes_nothing_equals_the_baseline(world, demand, d
     same = scenarios.flattened(environment, 0, 1.0, path=True, belief=True)
     bought = scenarios.forecast([environment, same], demand, defaults.solver)
     assert np.array_equal(*bought)
-    assert not scenarios.price_cut_effects(environment, demand, defaults.solver, 2, 0.0).any()
+    assert not scenarios.price_cut_effects(environment, 2, 0.0, demand, defaults.solver).any()
 
 
 def test_a_surprise_cut_borrows_from_later_sales_and_lifts_complements(world, demand, defaults):
-    pc_cut = scenarios.price_cut_effects(world.environment, demand, defaults.solver, 2, 0.1)[0]
+    pc_cut = scenarios.price_cut_effects(world.environment, 2, 0.1, demand, defaults.solver)[0]
     assert not pc_cut[:2].any()
     assert (pc_cut[2] > 0).all()
     assert (pc_cut[3:, 0] < 0).all()

@@ -39,7 +39,14 @@ def test_quick_gives_the_stored_values(quick):
     assert ours["at_published"][list(stored)].tolist() == pytest.approx(
         list(stored.values()), rel=2e-3
     )
-    assert read(quick, "estimate/fits")["log_likelihood"][0] == pytest.approx(-1428.61, abs=0.1)
+    assert read(quick, "estimate/fits")["log_likelihood"][0] == pytest.approx(-1429.15, abs=0.1)
+    assert (
+        read(quick, "price/plan")["price"]
+        .between(*read(quick, "price/plan")[["lower", "upper"]].T.to_numpy())
+        .all()
+    )
+    owners = read(quick, "counterfactual/trajectories").groupby(["scenario", "category"]).last()
+    assert (owners["low"] < owners["high"]).all()
     profit = read(quick, "price/profits_at_published").groupby("scenario")["profit"].sum()
     assert profit[["separate", "joint"]].tolist() == pytest.approx([641415.4, 652726.6], rel=1e-4)
     assert read(quick, "price/certificates")["relative_deviation_gain"].max() < 1e-6

@@ -8,6 +8,7 @@ from pipeline.numerics.derivatives import jacobian
 from pipeline.studies.ebooks.demand import books
 from pipeline.studies.ebooks.demand.criterion import build_criterion
 from pipeline.studies.ebooks.demand.device import perfect_foresight, solve_adoption
+from pipeline.studies.ebooks.demand.doubt import parameter_draws
 from pipeline.studies.ebooks.demand.estimator import fit_model
 from pipeline.studies.ebooks.demand.implied import shifted
 from pipeline.studies.ebooks.demand.likelihood import aggregate_residuals, cell_scores
@@ -185,3 +186,17 @@ def test_what_flat_prices_cannot_identify_is_named(published, settings):
     )
     assert "taste_sd" not in fit.noted(UNIDENTIFIED)
     assert "segment_share.3" in fit.noted(AT_BOUND)
+
+
+def test_draws_of_a_weak_fit_adopt_as_the_fit_does(published):
+    model, names = published.model, published.model.names
+    along, waiting = model.design.unit("book_weight") * 12, published.population[:, :, -1, 0, 1:]
+    for name, segments in (("quality.avid", slice(3)), ("quality.general", slice(3, 4))):
+        slopes = waiting[:, segments].sum(axis=(0, 1))
+        along -= model.design.unit(name) * (slopes @ along) / slopes[names.index(name)]
+    covariance = np.outer(along, along) + 1e-10 * np.diag([n.startswith("quality.") for n in names])
+    draws = parameter_draws(model, published.parameters, covariance, 20, np.random.default_rng(0))
+    weights = draws[:, names.index("book_weight")]
+    assert weights.min() > 0 and weights.max() > 5 * weights.min()
+    owners = [Demand(model, draw).penetration[-1, 0] for draw in draws]
+    assert owners == pytest.approx([published.penetration[-1, 0]] * 20, rel=0.02)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from pipeline.errors import SettingsError
+from pipeline.numerics.tasks import in_turn
 from pipeline.studies.razors.demand.estimator import estimate
-from pipeline.studies.razors.demand.rounds import serially
 from pipeline.studies.razors.demand.static import ReducedForm, StaticLogit
 from pipeline.studies.razors.settings import Simulate
 
@@ -22,7 +22,7 @@ def panel(world, model):
 
 def fit(world, panel, model, defaults, **changes):
     settings = defaults.estimate.model_copy(update={"visit_draws": 2048, "start": FAR, **changes})
-    return estimate(world.market, panel, model, settings, 0, serially)
+    return estimate(world.market, panel, model, settings, 0, in_turn)
 
 
 def test_recovery_from_a_proposal_far_from_the_truth(world, panel, model, defaults):

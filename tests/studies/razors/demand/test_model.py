@@ -7,8 +7,8 @@ from scipy.sparse.linalg import spsolve
 from scipy.special import logsumexp
 
 from pipeline.errors import InputError
+from pipeline.numerics.tasks import in_turn
 from pipeline.studies.razors.demand.likelihood import Structural
-from pipeline.studies.razors.demand.rounds import serially
 from pipeline.studies.razors.demand.solver import block_of, check_states, solve
 from pipeline.studies.razors.model import Panel, Starts, population_types
 from pipeline.studies.razors.supply.demand import Demand, expected_sales
@@ -119,7 +119,7 @@ def test_the_paper_s_rule_gives_the_first_stock(world, defaults):
 def test_unchanged_prices_give_the_baseline_and_kept_types_stand_for_all(world, defaults):
     model = defaults.model.model_copy(update={"stock_cap": 30, "max_age": 6})
     starts = world.starts(50, np.random.default_rng(0))
-    demand = Demand(world.market, model, starts, np.ones(20), 1e-8, serially)
+    demand = Demand(world.market, model, starts, np.ones(20), 1e-8, in_turn)
     draws, weights, base = demand.representatives(
         world.truth, 64, 12, 0, lambda sales: sales.revenue[0].sum(axis=(1, 2))
     )

@@ -6,10 +6,10 @@ from scipy import stats
 
 from pipeline.numerics.derivatives import jacobian
 from pipeline.numerics.logsum import log_sum
+from pipeline.numerics.tasks import in_turn
 from pipeline.studies.rentals.demand.bayes import log_prior, sample_posterior
 from pipeline.studies.rentals.demand.estimator import fit_model, grid_error, pose
 from pipeline.studies.rentals.demand.ijc import approximate
-from pipeline.studies.rentals.demand.marginal import in_turn
 from pipeline.studies.rentals.demand.sample import count_sample
 from pipeline.studies.rentals.demand.variants import BASELINE, VARIANTS
 
