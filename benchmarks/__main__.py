@@ -14,7 +14,7 @@ from pathlib import Path
 
 from benchmarks.timing import Usage, measure
 from pipeline.cli import STAGES
-from pipeline.studies import STUDIES
+from pipeline.studies import PAPERS
 
 DYNPRICE = [sys.executable, "-m", "pipeline"]
 TEN_TIMES = {
@@ -30,7 +30,7 @@ def main() -> None:
     parts = {"kernels": kernels, "peers": peers, "quick": quick, "stages": stages, "scale": scale}
     parser = argparse.ArgumentParser(description="Time dynprice. Keep the machine otherwise idle.")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
-    parser.add_argument("--studies", nargs="+", choices=STUDIES, default=STUDIES)
+    parser.add_argument("--studies", nargs="+", choices=PAPERS, default=PAPERS)
     parser.add_argument("--buses", type=Path, help="Rust's bus data as CSV, for EconIRL")
     arguments = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -1,22 +1,116 @@
 """The commands, as Python functions. Keyword options are the fields of `Options`."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from pipeline.errors import SettingsError
-from pipeline.studies import STUDIES, load_study
+from pipeline.errors import InputError, SettingsError
+from pipeline.studies import PAPERS, load_study
+from pipeline.workflow.manifest import read_manifest
 from pipeline.workflow.run import Options, resolve
 from pipeline.workflow.runner import Outcome, explaining_disk_errors, run_study
+from pipeline.workflow.settings import merge, nest
 from pipeline.workflow.staleness import Status, run_status
 from pipeline.workflow.starter import write_starter
 
-__all__ = ["Options", "Outcome", "Status", "init", "replicate", "run_stage", "status"]
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = [
+    "Advice",
+    "Options",
+    "Outcome",
+    "Status",
+    "advise",
+    "init",
+    "replicate",
+    "run_stage",
+    "status",
+]
+
+
+@dataclass(frozen=True)
+class Advice:
+    """What `advise` found. `reading` says how the log was read, and `summary` what to do."""
+
+    folder: Path
+    reading: tuple[str, ...]
+    summary: tuple[str, ...]
+    outcomes: list[Outcome]
+
+    @property
+    def report(self) -> Path:
+        return self.folder / "report" / "index.html"
+
+    @property
+    def plan(self) -> "pd.DataFrame":
+        return self.table("price", "plan")
+
+    @property
+    def value(self) -> "pd.DataFrame":
+        return self.table("price", "plan_value")
+
+    def table(self, stage: str, name: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.read_parquet(self.folder / stage / f"{name}.parquet")
+
+
+def advise(
+    file: Path | str,
+    durable: str | Sequence[str] | None = None,
+    consumable: str | Sequence[str] | None = None,
+    durable_cost: float | None = None,
+    consumable_cost: float | None = None,
+    period: str | None = None,
+    market_size: float | None = None,
+    currency: str | None = None,
+    **options: Any,
+) -> Advice:
+    """Run the study `shop` on one sales log: a file, or a folder of its parts."""
+    chosen, path = Options(**options), Path(file)
+    if chosen.data is not None:
+        raise SettingsError("advise reads the file that you name. Leave out --data.")
+    if not path.exists():
+        raise InputError(f"{path}: there is no such file or folder.")
+    if path.is_dir() and Path(chosen.out).resolve().is_relative_to(path.resolve()):
+        raise SettingsError(
+            f"The results would be read as parts of the log in {path}. Name the log's file, or "
+            "give an --out outside that folder."
+        )
+    given = {
+        "input.files.sales": ["." if path.is_dir() else path.name],
+        "products.durable": durable or None,
+        "products.consumable": consumable or None,
+        "price.durable_cost": durable_cost,
+        "price.consumable_cost": consumable_cost,
+        "ingest.period": period,
+        "estimate.market_size": market_size,
+        "plan.currency": currency,
+    }
+    settings = nest({key: value for key, value in given.items() if value is not None})
+    settings = merge(nest(chosen.settings), settings)
+    data = path if path.is_dir() else path.parent
+    outcomes = run_study(
+        load_study("shop"), replace(chosen, data=data, settings=settings, quiet=True)
+    )
+    folder = outcomes[0].folder.parent
+    reading, summary = (
+        tuple(manifest.summary if (manifest := read_manifest(folder / stage)) else ())
+        for stage in ("ingest", "price")
+    )
+    advice = Advice(folder, reading, summary, outcomes)
+    if not chosen.quiet:
+        lines = [f"Read {path}:", *(f"  {line}" for line in reading), "", *summary, ""]
+        print("\n".join([*lines, f"Report: {advice.report}"]), flush=True)
+    return advice
 
 
 def replicate(*studies: str, **options: Any) -> list[Outcome]:
-    """Run every stale stage of `studies` (all by default), from the defaults and `options`."""
+    """Run every stale stage of `studies` (by default the papers), from defaults and `options`."""
     chosen = Options(**options)
-    loaded = [load_study(name) for name in dict.fromkeys(studies or STUDIES)]
+    loaded = [load_study(name) for name in dict.fromkeys(studies or PAPERS)]
     if len(loaded) > 1 and chosen.data is not None:
         raise SettingsError("--data holds one study's files. Name it: dynprice replicate STUDY.")
     for study in loaded:

@@ -106,7 +106,8 @@ class _InOrder(click.Group):
 def main() -> None:
     """Estimate forward-looking demand for a durable and its complement, and price them over time.
 
-    Start with `dynprice replicate ebooks --profile quick`. Options follow the command.
+    Start with `dynprice advise sales.csv` for your own products, or with `dynprice replicate ebooks
+    --profile quick` for a paper. Options follow the command.
     """
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
@@ -114,11 +115,55 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
+@main.command(short_help="From one sales log to a price plan.")
+@click.argument("file", type=PATH)
+@click.option(
+    "--durable",
+    multiple=True,
+    metavar="PATTERN",
+    help='Its name or code, such as "Machine X*"; may repeat.',
+)
+@click.option(
+    "--durable-cost", type=click.FloatRange(0), metavar="COST", help="What one costs you."
+)
+@click.option("--consumable", multiple=True, metavar="PATTERN", help='Likewise, such as "Refill*".')
+@click.option(
+    "--consumable-cost",
+    type=click.FloatRange(0),
+    metavar="COST",
+    help="What one of its smallest pack costs you.",
+)
+@click.option(
+    "--period",
+    type=click.Choice(["week", "month", "quarter"], case_sensitive=False),
+    help="[default: from the data]",
+)
+@click.option(
+    "--market-size",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Everyone who might buy the durable, owners included.  [default: from the data]",
+)
+@click.option(
+    "--currency", metavar="UNIT", help='The unit to print with money, such as "$" or EUR.'
+)
+@common
+def advise(file: Path, **options: Any) -> None:
+    """Price a durable and its consumable from FILE, a sales log or a folder of its parts.
+
+    A line needs a customer, a date, a product, a quantity and a price. Without patterns, the
+    command lists the best sellers and likely pairs.
+    """
+    from pipeline import api
+
+    api.advise(file, **options)
+
+
 @main.command()
 @click.argument("studies", nargs=-1, type=STUDY, metavar="[STUDY]...")
 @common
 def replicate(studies: tuple[str, ...], **options: Any) -> None:
-    """Run every stale stage, in order; all studies by default."""
+    """Run every stale stage, in order; the five papers by default."""
     from pipeline import api
 
     api.replicate(*studies, **options)
@@ -162,12 +207,8 @@ def init(study: str, folder: Path, seed: int | None, quiet: bool, **_: Any) -> N
     written = api.init(study, folder, seed)
     if not quiet:
         click.echo(f"Wrote {', '.join(path.name for path in written)} to {folder}. Run them with:")
-        words = [
-            "replicate",
-            study,
-            "--data",
-            str(folder),
-            "--config",
-            str(folder / "settings.toml"),
-        ]
+        words = ["replicate", study, "--data", str(folder)]
+        if study == "shop":
+            words = ["advise", str(folder / "sales.csv")]
+        words += ["--config", str(folder / "settings.toml")]
         click.echo(f"  dynprice {shlex.join(words)}")

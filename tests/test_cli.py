@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from pipeline import api
 from pipeline.cli import main
 from pipeline.errors import ConvergenceError
-from pipeline.studies import STUDIES, load_study
+from pipeline.studies import PAPERS, STUDIES, load_study
 from pipeline.workflow.hashing import hash_code
 from pipeline.workflow.manifest import read_manifest
 from pipeline.workflow.settings import load_settings
@@ -64,7 +64,7 @@ def test_uncommenting_every_setting_gives_the_defaults(name):
     )
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("name", PAPERS)
 def test_no_estimator_imports_the_published_values_or_pricing(name):
     code = hash_code(f"pipeline.studies.{name}.stages.estimate")
     assert f"studies/{name}/stages/estimate.py" in code

@@ -65,12 +65,12 @@ def _gain(plan: Plan, units: Units) -> str:
         return f"{text} The parameters are taken as known, so there is no band."
     return (
         f"{text} The 90% band is {money(plan.gain_low, unit)} to {money(plan.gain_high, unit)}, "
-        f"and the chance of a gain is {_chance(plan.chance_of_gain)}."
+        f"and the chance of a gain is {chance(plan.chance_of_gain)}."
     )
 
 
-def _chance(chance: float) -> str:
-    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+def chance(share: float) -> str:
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
 def _bounds(advice: Advice, units: Units) -> str:

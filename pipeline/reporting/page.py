@@ -2,18 +2,27 @@
 
 import base64
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from pipeline.reporting.advice import Opening
 
 GENERATOR = "Written by dynprice"
 
 
 def render_report(
-    overview: Mapping[str, Any], notices: Sequence[str], sections: Mapping[str, Any]
+    overview: Mapping[str, Any],
+    notices: Sequence[str],
+    sections: Mapping[str, Any],
+    opening: Opening | None = None,
 ) -> str:
-    """One study's page: findings, then each section's exhibits."""
-    return _render("page_report.html", study=overview, notices=notices, sections=sections)
+    """One study's page: findings or an `opening` of advice, then each section's exhibits."""
+    parts = {"study": overview, "notices": notices, "sections": sections}
+    if opening is None:
+        return _render("page_report.html", **parts)
+    return _render("page_advice.html", opening=opening, what_if=asdict(opening.what_if), **parts)
 
 
 def render_index(studies: Sequence[Mapping[str, Any]]) -> str:

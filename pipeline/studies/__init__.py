@@ -8,13 +8,14 @@ from pipeline.errors import SettingsError
 if TYPE_CHECKING:
     from pipeline.workflow.study import Study
 
-STUDIES: list[str] = [
+PAPERS: list[str] = [
     "ebooks",
     "adoption",
     "rentals",
     "razors",
     "consoles",
 ]
+STUDIES: list[str] = [*PAPERS, "shop"]
 
 
 def load_study(name: str) -> "Study":

@@ -57,7 +57,7 @@ def read_tables(
         problems.note(fault)
     parts = {}
     for table, paths in files.items():
-        names = [_name(path, directory) for path in paths]
+        names = [file_name(path, directory) for path in paths]
         sources = dict(zip(names, paths, strict=True))
         if read := _read_parts(sources, specs[table], options.for_table(table), problems):
             parts[table] = read
@@ -78,7 +78,7 @@ def without_provenance(frame: pd.DataFrame) -> pd.DataFrame:
     return bare
 
 
-def _name(path: Path, directory: Path) -> str:
+def file_name(path: Path, directory: Path) -> str:
     shown = path.relative_to(directory) if path.is_relative_to(directory) else path
     return shown.as_posix().encode(errors="replace").decode()
 
@@ -92,7 +92,7 @@ def _read_parts(
     for file, path in sources.items():
         try:
             header = Header(spec, options, folder_columns(file))
-            raw = _without_repeated_headers(_read_file(path, file, header, options, problems))
+            raw = _without_repeated_headers(read_file(path, file, header, options, problems))
             raw = _with_folder_columns(raw, header)
             rows += len(raw.lines)
             limits.check_size(
@@ -116,7 +116,7 @@ def _read_parts(
     return parts
 
 
-def _read_file(
+def read_file(
     path: Path, file: str, header: Header, options: InputSettings, problems: Problems
 ) -> RawTable:
     """A file's first bytes outrank its name: exports are often given the wrong ending."""

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pipeline.reporting.activity import activity_figure
+from pipeline.reporting.advice import Opening
 from pipeline.reporting.exhibits import (
     Figure,
     Report,
@@ -25,8 +26,16 @@ from pipeline.tables.spelling import Spelling
 from pipeline.workflow.context import Context
 
 
-def publish(context: Context[Any], report: Report, values: Mapping[Any, Values] | None) -> None:
-    """Write the report. `values` holds our figures by parameter set; `None` on users' data."""
+def publish(
+    context: Context[Any],
+    report: Report,
+    values: Mapping[Any, Values] | None,
+    opening: Opening | None = None,
+) -> None:
+    """Write the report. `values` holds our figures by parameter set; `None` on users' data.
+
+    An `opening` takes the place of the list of findings.
+    """
     study, report = (
         context.run.study,
         _with_blind_spots(_with_data_check(context, report), context.rests_on),
@@ -42,7 +51,8 @@ def publish(context: Context[Any], report: Report, values: Mapping[Any, Values] 
         "params": context.params,
         "findings": list(map(spell, report.findings)),
     }
-    sections = dict((in_currency(report, "Dollars") if context.simulated else report).sections)
+    currency = opening.currency if opening else "Dollars" * context.simulated
+    sections = dict((in_currency(report, currency) if currency else report).sections)
     if values is not None:
         printed = pd.read_csv(context.spec_path("published.csv"), dtype=str, keep_default_na=False)
         scorecard = build_scorecard(printed, values["published"], values["estimated"])
@@ -87,7 +97,7 @@ def publish(context: Context[Any], report: Report, values: Mapping[Any, Values] 
         if section
     }
     context.write_file(
-        "index.html", render_report(overview, list(map(spell, report.notices)), page)
+        "index.html", render_report(overview, list(map(spell, report.notices)), page, opening)
     )
     listing = [
         (e.name, e.title, f"figures/{stem}.pdf" if isinstance(e, Figure) else f"tables/{stem}.csv")

@@ -18,7 +18,11 @@ def source_changed(run: Run) -> bool:
         return False
     if "data" in stored:
         before = stored["data"] and Path(stored["data"])
-        if before == run.data or None in (before, run.data):
+        listed = ingested.settings.get("input", {}).get("files", {})
+        same_files = {
+            name: tuple(files) for name, files in listed.items()
+        } == run.settings.input.files
+        if (before == run.data and same_files) or None in (before, run.data):
             return bool(before != run.data)
     return bool(changed_raw_files(run, ingested))
 

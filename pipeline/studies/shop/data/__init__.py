@@ -1,0 +1,1 @@
+"""From a sales export to arrays, and made-up shops to try it on."""

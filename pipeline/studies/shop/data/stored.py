@@ -1,0 +1,34 @@
+"""What later stages read back from `states` and `estimate`."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pipeline.errors import SettingsError
+from pipeline.studies.shop.data.states import TABLES, to_log
+from pipeline.studies.shop.model import Log
+from pipeline.studies.shop.settings import Settings
+from pipeline.workflow.context import Context
+
+
+@dataclass(frozen=True)
+class Stored:
+    log: Log
+    roles: pd.DataFrame
+    periods: pd.DataFrame
+
+    @property
+    def names(self) -> dict[str, str]:
+        """The reference products, by role."""
+        return dict(zip(self.roles["role"], self.roles["product"], strict=True))
+
+    @property
+    def unit(self) -> str:
+        return str(self.periods["unit"].iloc[0])
+
+
+def read_states(context: Context[Settings]) -> Stored:
+    if context.params != "estimated":
+        raise SettingsError("The study shop has no paper, so no published parameters to price at.")
+    tables = {name: context.read("states", name) for name in TABLES}
+    return Stored(to_log(tables), tables["roles"], tables["periods"])

@@ -1,0 +1,1 @@
+"""How owners refill and leave, who buys the durable, and the estimator."""

@@ -1,0 +1,25 @@
+"""A made-up shop's sales export, and the settings that it needs."""
+
+from pipeline.studies.shop.data.export import PATTERNS, draw_export
+from pipeline.studies.shop.data.world import draw_shop, true_values
+from pipeline.studies.shop.model import CONSUMABLE, DURABLE
+from pipeline.studies.shop.settings import Settings
+from pipeline.workflow.context import Context
+
+
+def run(context: Context[Settings]) -> None:
+    size = context.settings.simulate
+    shop = draw_shop(size.shop, size.months)
+    sales = draw_export(shop, size.customers, context.rng()).sales
+    context.write_raw("sales", sales)
+    truth = true_values(shop)
+    context.write("truth", {"parameter": list(truth), "value": list(truth.values())})
+    costs = dict(zip((DURABLE, CONSUMABLE), shop.costs.tolist(), strict=True))
+    context.write("costs", [costs])
+    example = {
+        **{role: [pattern] for role, pattern in PATTERNS.items()},
+        **{f"{role}_cost": cost for role, cost in costs.items()},
+        "currency": "$",
+    }
+    context.record(example=example)
+    context.say(f"{len(sales):,} lines of a made-up shop, over {size.months} months.")

@@ -1,0 +1,56 @@
+from itertools import count
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pipeline import api
+from pipeline.studies.shop import STUDY
+from pipeline.studies.shop.data.export import PATTERNS, draw_export
+from pipeline.studies.shop.data.trial import run_trial
+from pipeline.studies.shop.data.world import draw_shop
+from pipeline.workflow.settings import load_settings, nest
+
+CHOICES = {
+    **{f"products.{role}": pattern for role, pattern in PATTERNS.items()},
+    "price.durable_cost": 200,
+    "price.consumable_cost": 15,
+    "estimate.draws": 40,
+}
+
+
+@pytest.fixture(scope="session")
+def sales():
+    """A small shop's export, with the columns date, customer, product, quantity and price."""
+    lines = draw_export(draw_shop(0, 30), 2500, np.random.default_rng(1)).sales
+    lines = lines.set_axis(["date", "customer", "product", "quantity", "price"], axis=1)
+    return lines.astype({"customer": "str", "product": "str"})
+
+
+@pytest.fixture(scope="session")
+def run(tmp_path_factory):
+    """Run the stages up to `stage` on a frame or a list of parts, and give a reader of tables."""
+    folder, numbers = tmp_path_factory.mktemp("shop"), count()
+
+    def run(parts, stage="states", **settings):
+        data = folder / f"data{next(numbers)}"
+        data.mkdir()
+        for number, part in enumerate([parts] if isinstance(parts, pd.DataFrame) else parts):
+            part.to_csv(data / f"sales_{number}.csv", index=False)
+        settings = CHOICES | {key.replace("__", "."): value for key, value in settings.items()}
+        out = data.with_suffix(".out")
+        api.run_stage(stage, "shop", data=data, out=out, settings=settings, jobs=1, quiet=True)
+        return lambda name: pd.read_parquet(out / "shop" / f"{name}.parquet")
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def shop_settings():
+    return lambda **changes: load_settings(STUDY.settings, STUDY.specs, "quick", nest(changes))
+
+
+@pytest.fixture(scope="session")
+def trial(shop_settings):
+    """A shop with arrivals, breakage, guests and a price that makes owners leave."""
+    return run_trial(shop_settings(**{"simulate.customers": 20_000}), 11, 11)
