@@ -42,7 +42,7 @@ class Workers:
             yield from ((key, function(task)) for key, task in tasks.items())
         else:
             # loky replaces a worker that has grown by 300 MB since its first task, and warns of a
-            # leak. Compiled code and larger tasks do that here, and no task is lost by it.
+            # leak. Five studies grow one by 240 MB even in the quick profile. No task is lost.
             warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
             watch = {} if threads else {"initializer": _end_with, "initargs": (os.getpid(),)}
             parallel = joblib.Parallel(
