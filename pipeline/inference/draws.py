@@ -81,3 +81,9 @@ def band(outcomes: Sequence[Any]) -> dict[str, Any]:
         return dict.fromkeys(("low", "median", "high"), np.nan)
     low, high = np.quantile(outcomes, BAND, axis=0, method="weibull")  # holds with few draws
     return {"low": low.ravel(), "median": np.median(outcomes, axis=0).ravel(), "high": high.ravel()}
+
+
+def around(value: float, changes: np.ndarray, name: str) -> dict[str, float]:
+    """`<name>_low` and `<name>_high`: the `band` of `value` plus one change for each draw."""
+    ends = band(list(value + changes))
+    return {f"{name}_{end}": float(np.ravel(ends[end])[0]) for end in ("low", "high")}

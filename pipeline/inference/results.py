@@ -11,6 +11,7 @@ AT_BOUND = "at a bound, where a standard error does not apply"
 BY_PRIOR = "decided by a weak prior"
 WEAK_PRIORS = "weak priors"
 SAME_OPTIMUM = 0.01
+Z_95 = 1.959964
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,19 @@ class Fit:
     failed_starts: int
     errors_from: str
     constraint_cost: float = 0.0  # what imposing constraints took off the criterion
+    interval: np.ndarray | None = None  # 95% ends, where they are not 1.96 errors either way
 
     @property
     def values(self) -> dict[str, float]:
         return dict(zip(self.names, map(float, self.estimate), strict=True))
+
+    @property
+    def ends(self) -> np.ndarray:
+        """The 95% intervals, as `[(lower, upper), parameter]`. NaN where there is no error."""
+        ends = self.interval
+        if ends is None:
+            ends = self.estimate + np.outer([-Z_95, Z_95], self.std_error)
+        return np.where(np.isnan(self.std_error), np.nan, ends)
 
     @property
     def used_priors(self) -> bool:
@@ -62,6 +72,8 @@ class Fit:
             "estimate": self.estimate,
             "std_error": self.std_error,
             "note": list(self.notes),
+            "lower": self.ends[0],
+            "upper": self.ends[1],
         }
 
     def warnings(self) -> list[str]:

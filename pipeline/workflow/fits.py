@@ -45,7 +45,10 @@ def estimates_table(context: Context[Any], name: str, title: str, note: str = ""
     if context.simulated:
         truth = context.read("simulate", "truth").set_index("parameter")["value"]
         frame.insert(1, "true value", frame["parameter"].map(truth))
-    frame = frame.rename(columns={"std_error": "standard error"})
+    frame["note"] = frame.pop("note")
+    frame = frame.rename(
+        columns={"std_error": "standard error", "lower": "95% from", "upper": "to"}
+    )
     return Table(
         name, title, frame, note, missing="see the note, or the simulation has no such value"
     )

@@ -5,6 +5,7 @@ from scipy.special import expit
 
 from pipeline.errors import ConvergenceError, SettingsError
 from pipeline.inference.covariance import clustered_scores, draw_parameters
+from pipeline.inference.kinks import errors_across_kinks
 from pipeline.inference.likelihood import finish_fit, maximise
 from pipeline.inference.montecarlo import Replication, summarise
 from pipeline.inference.optimise import (
@@ -121,3 +122,18 @@ def test_monte_carlo_summary_counts_only_intervals_that_exist():
     )
     assert (summary["bias"][0], summary["coverage"][0], summary["intervals"][0]) == (2, 0.5, 2)
     assert summary["rmse"][0] == pytest.approx(np.sqrt(14 / 3))
+
+
+def test_errors_across_kinks_see_past_a_ripple_that_misleads_the_slopes():
+    space, precision = ParameterSpace((Parameter("a"), Parameter("b"))), np.array([[4, 1], [1, 2]])
+
+    def height(point):
+        return -0.5 * point @ precision @ point - 0.01 * np.abs(np.sin(50 * point)).sum()
+
+    def misleading(point):
+        return Evaluation(height(point), np.zeros(2), np.diag([16.0, 3.0]))
+
+    end = Climb(np.zeros(2), 0.0, 0.0, 1)
+    fit = finish_fit(misleading, space, [end], 100, hessian=False)
+    wide = errors_across_kinks(fit, space, height)
+    assert wide.covariance == pytest.approx(np.linalg.inv(precision), rel=0.1)

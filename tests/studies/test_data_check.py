@@ -82,7 +82,7 @@ def test_a_weight_of_two_is_a_household_listed_twice_but_no_surer(own, study):
     settings = {"estimate.segments": 2, "estimate.starts": 2, "estimate.aggregates": "none"}
     if study == "adoption":
         # Held, since a fit that needs priors gives them more say in the smaller sample.
-        held = {"price.pc": -1.0, "price.printer": -0.5}
+        held = {"price.pc": -0.2}
         settings = {"estimate.segments": 1, "estimate.fixed": held}
     # Weights that barely differ give these errors from a sandwich too, as a misfit model needs.
     doubled["households"]["weight"] = 1 + 1e-6 * (np.arange(len(doubled["households"])) % 2)

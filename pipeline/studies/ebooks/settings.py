@@ -113,6 +113,7 @@ class Scenario(Economics):
 
 
 class CounterfactualSettings(Section):
+    draws: int = Field(ge=0, le=10_000)
     scenarios: dict[str, Scenario]
 
     @field_validator("scenarios")

@@ -5,7 +5,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pipeline.workflow.settings import MonteCarloSettings, ParameterValues, Section, StudySettings
+from pipeline.workflow.settings import (
+    MonteCarloSettings,
+    ParameterValues,
+    PlanSettings,
+    Section,
+    StudySettings,
+)
 
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 Side = Annotated[int, Field(ge=8, le=200)]
@@ -94,6 +100,7 @@ class Price(Section):
 
 class Counterfactual(Section):
     days_saved: tuple[Annotated[int, Field(ge=1, le=30)], ...] = Field(min_length=1, max_length=30)
+    draws: int = Field(ge=0, le=10_000)
     high_cost: Money
     streaming_costs: tuple[Money, ...] = Field(max_length=100)
     streaming_limit: int = Field(ge=1, le=24)
@@ -109,5 +116,6 @@ class Settings(StudySettings):
     sampler: Sampler
     robustness: Robustness
     price: Price
+    plan: PlanSettings
     counterfactual: Counterfactual
     montecarlo: MonteCarloSettings

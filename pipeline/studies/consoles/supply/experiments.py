@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipeline.errors import NumericalError
 from pipeline.inference.covariance import draw_parameters
-from pipeline.inference.montecarlo import Z_95
+from pipeline.inference.results import Z_95
 from pipeline.studies.consoles.demand.equilibrium import Outcome
 from pipeline.studies.consoles.demand.estimator import SEARCHED
 from pipeline.studies.consoles.model import Market

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from pipeline.studies.ebooks.demand.doubt import parameter_draws
 from pipeline.studies.ebooks.demand.solution import Demand
 from pipeline.studies.ebooks.model import Market, Model
 from pipeline.studies.ebooks.paper import paper_model
@@ -14,7 +16,7 @@ from pipeline.studies.ebooks.supply.problem import PRODUCTS
 from pipeline.studies.ebooks.supply.scenarios import Solution
 from pipeline.studies.ebooks.supply.terms import Baseline
 from pipeline.workflow.context import Context
-from pipeline.workflow.fits import read_estimates
+from pipeline.workflow.fits import read_covariance, read_estimates
 from pipeline.workflow.run import Params
 
 
@@ -31,6 +33,16 @@ def read_demand(context: Context[Settings], market: Market, params: Params) -> D
             read_estimates(context),
         )
     return Demand(model, model.vector(values))
+
+
+def read_draws(
+    context: Context[Settings], demand: Demand, params: Params, count: int
+) -> np.ndarray:
+    """One row a draw. The paper prints no covariances, so its parameters are taken as known."""
+    if params == "published" or count < 2:
+        return demand.parameters[None]
+    covariance, rng = read_covariance(context), context.rng("draws")
+    return parameter_draws(demand.model, demand.parameters, covariance, count, rng)
 
 
 def read_baseline(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.inference.covariance import delta_errors
-from pipeline.inference.montecarlo import Z_95
+from pipeline.inference.results import Z_95
 from pipeline.reporting.exhibits import Figure, Line, Panel, Table
 from pipeline.studies.ebooks.demand import books
 from pipeline.studies.ebooks.demand.implied import diffusion
@@ -105,6 +105,9 @@ def table_5(readers: pd.DataFrame) -> Table:
     frame = readers.query("book_price_factor == 1").pivot_table(
         "value", "measure", "type", sort=False
     )
+    for kind, rows in readers.query("book_price_factor == 1 and low <= high").groupby("type"):
+        ends = {row.measure: f"{row.low:.3g} to {row.high:.3g}" for row in rows.itertuples()}
+        frame[f"{kind}, 90% band"] = frame.index.map(ends)
     return Table(
         "Table 5",
         "Avid and general readers",

@@ -205,6 +205,8 @@ def decomposition_exhibits(decomposition: pd.DataFrame) -> list[Table | Figure]:
 def scenario_table(summary: pd.DataFrame, unit: str) -> Table:
     columns = {
         "full_books_profit": "profit on full books",
+        "full_books_low": "90% band, from",
+        "full_books_high": "to",
         "profit": "profit in the data's periods",
     }
     columns |= {
@@ -225,6 +227,7 @@ def scenario_table(summary: pd.DataFrame, unit: str) -> Table:
         "observed is the data's prices, with the last held. Unbooked upgrade profit is the margin "
         "on upgrades, which Eq. 9 omits: where it is very negative, owners' surplus comes from "
         "cheap upgrades that cost the seller nothing in the model.",
+        "the parameters are taken as known",
     )
 
 

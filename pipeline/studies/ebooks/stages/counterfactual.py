@@ -7,12 +7,18 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import ConvergenceError
+from pipeline.inference.draws import around, band
 from pipeline.reporting.money import money
-from pipeline.studies.ebooks.data.fitted import read_baseline, read_demand, write_solutions
+from pipeline.studies.ebooks.data.fitted import (
+    read_baseline,
+    read_demand,
+    read_draws,
+    write_solutions,
+)
 from pipeline.studies.ebooks.data.observed import read_market
 from pipeline.studies.ebooks.demand.implied import scaled, shifted, typical_owner, typical_readers
 from pipeline.studies.ebooks.demand.solution import Demand
-from pipeline.studies.ebooks.model import TYPES, Market
+from pipeline.studies.ebooks.model import TYPES, Market, Model
 from pipeline.studies.ebooks.settings import BUILT_IN_SCENARIOS, Scenario, Settings
 from pipeline.studies.ebooks.supply.accounts import MECHANISMS, Accounts, account_for, five_effects
 from pipeline.studies.ebooks.supply.opening import lifetime_profits
@@ -47,7 +53,10 @@ def run(context: Context[Settings]) -> None:
                 raise ConvergenceError(f"Scenario '{name}': {solution}")
         problems = {name: tasks[name].problem if name in tasks else problem for name in solutions}
         accounts = {name: account_for(problems[name], s.prices) for name, s in solutions.items()}
-        full = _on_full_books(demand, problem, problems, solutions)
+        draws = read_draws(context, demand, params, context.settings.counterfactual.draws)
+        rows = np.vstack([demand.parameters, draws[: len(draws) * (len(draws) > 1)]])
+        earnings = _on_full_books(demand.model, rows, problem, problems, solutions)
+        full = {name: float(by_draw[0]) for name, by_draw in earnings.items()}
         if params == context.params:
             values = ", ".join(
                 f"{name} {money(found.profit(), unit)} ({money(full[name], unit)})"
@@ -58,27 +67,30 @@ def run(context: Context[Settings]) -> None:
         context.write(
             "outcomes", pd.concat(_outcomes(market, *item) for item in accounts.items()), params
         )
-        summary = pd.DataFrame([_summary(market, *item) for item in accounts.items()])
-        context.write(
-            "summary", summary.assign(full_books_profit=summary["scenario"].map(full)), params
-        )
+        summary = [
+            _summary(market, name, found)
+            | {"full_books_profit": full[name], **around(0.0, earnings[name][1:], "full_books")}
+            for name, found in accounts.items()
+        ]
+        context.write("summary", summary, params)
         if {"joint", "device_only"} <= accounts.keys():
             context.write("decomposition", _decomposition(market, accounts), params)
-        _write_demand_experiments(context, demand, params)
+        _write_demand_experiments(context, demand, draws, params)
 
 
 def _on_full_books(
-    demand: Demand,
+    model: Model,
+    draws: np.ndarray,
     usual: Problem,
     problems: Mapping[str, Problem],
     solutions: Mapping[str, Solution],
-) -> dict[str, float]:
+) -> dict[str, np.ndarray]:
     """The built-in scenarios share the usual costs. The user's each have their own."""
     paths = {name: solution.prices for name, solution in solutions.items()}
     built_in = {name: paths.pop(name) for name in BUILT_IN_SCENARIOS if name in paths}
-    profits = lifetime_profits(demand, usual.terms, built_in)
+    profits = lifetime_profits(model, draws, usual.terms, built_in)
     for name, path in paths.items():
-        profits |= lifetime_profits(demand, problems[name].terms, {name: path})
+        profits |= lifetime_profits(model, draws, problems[name].terms, {name: path})
     return profits
 
 
@@ -174,14 +186,10 @@ def _decomposition(market: Market, accounts: Mapping[str, Accounts]) -> list[dic
     ]
 
 
-def _write_demand_experiments(context: Context[Settings], demand: Demand, params: Params) -> None:
+def _write_demand_experiments(
+    context: Context[Settings], demand: Demand, draws: np.ndarray, params: Params
+) -> None:
     """Table 5, also at twice the book price coefficient, and Table 2's sweep of it."""
-    readers = [
-        {"book_price_factor": factor, "type": kind, "measure": measure, "value": value}
-        for factor in (1, 2)
-        for kind, measures in typical_readers(scaled(demand, "book_price", factor)).items()
-        for measure, value in measures.items()
-    ]
     # The paper's steps of 0.005 on its own scale, and 3% of the coefficient on any other.
     step = 0.005 if context.simulated else 0.03 * demand.book_price.min()
     sweep = [
@@ -189,5 +197,15 @@ def _write_demand_experiments(context: Context[Settings], demand: Demand, params
         for steps in range(-2, 3)
         for moved in [shifted(demand, "book_price.base", steps * step)]
     ]
-    context.write("readers", readers, params)
+    drawn = [[row["value"] for row in _readers(Demand(demand.model, draw))] for draw in draws]
+    context.write("readers", pd.DataFrame(_readers(demand)).assign(**band(drawn)), params)
     context.write("sweep", sweep, params)
+
+
+def _readers(demand: Demand) -> list[dict[str, object]]:
+    return [
+        {"book_price_factor": factor, "type": kind, "measure": measure, "value": value}
+        for factor in (1, 2)
+        for kind, measures in typical_readers(scaled(demand, "book_price", factor)).items()
+        for measure, value in measures.items()
+    ]

@@ -8,9 +8,14 @@ import pandas as pd
 
 from pipeline.pricing.plans import advise
 from pipeline.reporting.money import money
-from pipeline.studies.ebooks.data.fitted import read_baseline, read_demand, write_solutions
+from pipeline.studies.ebooks.data.fitted import (
+    read_baseline,
+    read_demand,
+    read_draws,
+    write_solutions,
+)
 from pipeline.studies.ebooks.data.observed import read_market
-from pipeline.studies.ebooks.demand.doubt import PRICES, parameter_draws
+from pipeline.studies.ebooks.demand.doubt import PRICES
 from pipeline.studies.ebooks.demand.solution import Demand
 from pipeline.studies.ebooks.model import Market
 from pipeline.studies.ebooks.settings import Economics, Settings
@@ -21,7 +26,6 @@ from pipeline.studies.ebooks.supply.problem import PRODUCTS, REGIMES, Terms, pos
 from pipeline.studies.ebooks.supply.scenarios import Solution, Task, solve_scenario, try_scenario
 from pipeline.studies.ebooks.supply.terms import assumed_wholesale, calibrate_spillover
 from pipeline.workflow.context import Context
-from pipeline.workflow.fits import read_covariance
 from pipeline.workflow.plans import currency, price_doubts, write_plan
 from pipeline.workflow.run import Params
 
@@ -34,10 +38,7 @@ def run(context: Context[Settings]) -> None:
     demands = {params: read_demand(context, market, params) for params in context.parameter_sets}
     menu = plan_menu(market, context.settings.plan, context.settings.price)
     demand = demands[context.params]
-    draws = demand.parameters[None]
-    if context.params == "estimated":
-        count, covariance = context.settings.plan.draws, read_covariance(context)
-        draws = parameter_draws(demand.model, demand.parameters, covariance, count, context.rng())
+    draws = read_draws(context, demand, context.params, context.settings.plan.draws)
     books = plan_books(demand.model, draws, terms, menu)
     advice = advise(books, menu, context.seed("certificate"), price_doubts(context, *PRICES))
     write_plan(context, advice, BASIS, customers="households")
@@ -62,7 +63,9 @@ def _regimes(context: Context[Settings], demands: Mapping[Params, Demand], terms
         solutions = {name: end for name, end in found.items() if isinstance(end, Solution)}
         observed = np.column_stack([market.device_price, market.ebook_price.mean(axis=1)])
         paths = {name: solution.prices for name, solution in solutions.items()}
-        profits = lifetime_profits(demand, terms, paths | {"observed": observed})
+        paths["observed"] = observed
+        earnings = lifetime_profits(demand.model, demand.parameters[None], terms, paths)
+        profits = {name: float(by_draw[0]) for name, by_draw in earnings.items()}
         rows = [
             {
                 "scenario": name,

@@ -14,7 +14,6 @@ from pipeline.studies.ebooks.demand.at_draws import (
     observed_flows,
     owning_flow,
 )
-from pipeline.studies.ebooks.demand.solution import Demand
 from pipeline.studies.ebooks.model import Model
 from pipeline.studies.ebooks.supply.books import Households, SellerBooks
 from pipeline.studies.ebooks.supply.problem import Terms
@@ -58,13 +57,12 @@ def open_books(
 
 
 def lifetime_profits(
-    demand: Demand, terms: Terms, paths: Mapping[str, np.ndarray]
-) -> dict[str, float]:
-    """What each path of prices from the data's first period earns on the full books."""
+    model: Model, draws: np.ndarray, terms: Terms, paths: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """What each path of prices from the data's first period earns on the full books, by draw."""
     prices = np.concatenate([path[:, 1] for path in paths.values()])
-    span = (float(prices.min()), float(prices.max()))
-    opened = open_books(demand.model, demand.parameters[None], terms, span, today=False)
-    return {name: float(opened.profit(path[None])[0, 0]) for name, path in paths.items()}
+    opened = open_books(model, draws, terms, (prices.min(), prices.max()), today=False)
+    return {name: opened.profit(path[None])[0] for name, path in paths.items()}
 
 
 def _reading(

@@ -68,6 +68,7 @@ class Result:
             "acceptance": posterior.acceptance,
             "r_hat": table["r_hat"].max(),
             "effective_draws": table["effective_draws"].min(),
+            "tail_draws": table["tail_draws"].min(),
         }
 
 

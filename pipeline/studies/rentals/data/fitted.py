@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.inference.draws import spread_out
 from pipeline.studies.rentals.data.observed import read_environment
+from pipeline.studies.rentals.demand.doubt import normal_draws
 from pipeline.studies.rentals.model import Tastes
 from pipeline.studies.rentals.paper import published_tastes
 from pipeline.studies.rentals.settings import Settings
 from pipeline.studies.rentals.supply.market import Demand
 from pipeline.workflow.context import Context
-from pipeline.workflow.fits import read_estimates
+from pipeline.workflow.fits import read_covariance, read_estimates
 from pipeline.workflow.run import Params
 
 
@@ -23,10 +25,6 @@ def read_demand(context: Context[Settings], params: Params) -> Demand:
         tastes = Tastes.named(read_estimates(context))
     counts = np.unique(context.read("states", "consumers")["service_days"], return_counts=True)[1]
     return Demand(read_environment(context), tastes, counts / counts.sum())
-
-
-def plan_names(quotas: Sequence[int]) -> list[str]:
-    return [f"quota {quota}" for quota in quotas]
 
 
 def outcome_tables(
@@ -44,3 +42,17 @@ def outcome_tables(
             for product, price, share in listed
         ]
     return pd.DataFrame(rows).drop(columns=["fees", "shares"]), pd.DataFrame(prices)
+
+
+def read_draws(context: Context[Settings], params: Params, count: int) -> list[Tastes]:
+    """From the chains, if there are any. The paper's parameters are taken as known."""
+    demand = read_demand(context, params)
+    if params == "published" or count < 2:
+        return [demand.tastes]
+    estimates = read_estimates(context)
+    if context.has("estimate", "draws"):
+        rows = spread_out(context.read("estimate", "draws")[list(estimates)].to_numpy(), count)
+        return [Tastes.named(dict(zip(estimates, row, strict=True))) for row in rows]
+    centre, covariance = np.array(list(estimates.values())), read_covariance(context)
+    rng = context.rng("draws")
+    return normal_draws(demand.environment, list(estimates), centre, covariance, count, rng)

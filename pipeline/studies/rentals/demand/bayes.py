@@ -23,6 +23,8 @@ from pipeline.studies.rentals.demand.marginal import Marginal
 from pipeline.studies.rentals.demand.variants import Variant
 from pipeline.studies.rentals.settings import Sampler
 
+EFFECTIVE = ("effective_draws", "tail_draws")
+
 
 @dataclass(frozen=True)
 class Posterior:
@@ -58,6 +60,7 @@ class Target:
         if ((theta < space.lower) | (theta > space.upper))[space.free].any():
             return -np.inf
         prior = log_prior(self.likelihood.problem.variant, space, theta, self.settings)
+        prior += self.likelihood.problem.log_weak_prior(theta)
         return prior + self.likelihood.log_likelihood(theta)
 
 
@@ -116,7 +119,7 @@ def sample_posterior(
         kept.append(segments)
         if len(kept) * settings.segment >= settings.draws:
             summary = summarise_chains(_joined(kept, "points"))
-            enough = summary["effective_draws"].min() >= settings.effective_draws
+            enough = min(summary[kind].min() for kind in EFFECTIVE) >= settings.effective_draws
             if enough and summary["r_hat"].max() < settings.r_hat:
                 break
     acceptance = float(_joined(kept, "accepted").mean())

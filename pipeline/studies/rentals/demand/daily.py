@@ -61,6 +61,41 @@ def solve_days(
     return values, chances
 
 
+def running_cycles(loop: Loop, viewers: Viewers, days: int, discount: float) -> np.ndarray:
+    """`[consumer, (V0, films, first films), plan]`, on an average weekday.
+
+    V0 and the first films are from a full inventory. Films are those of the cycle after, which
+    begins with whatever the first left in the post; later ones differ little from it.
+    """
+    found = np.empty((len(viewers.slope), 3, len(loop.full)))
+    values, counts, chances = _workspace(loop, days)
+    plan = np.eye(len(loop.full))[np.searchsorted(loop.states[loop.full, 0], loop.states.sum(1))]
+    for i in range(len(found)):
+        _sweep(loop, viewers, i, discount, values, counts, chances, True)
+        left = _leftovers(loop.inventory, loop.successor, loop.full, chances)
+        found[i, 0], found[i, 2] = (x[days][:, loop.full].mean(axis=0) for x in (values, counts))
+        found[i, 1] = (left * counts[days]).sum(axis=0) @ plan
+    return found
+
+
+@cached_njit()
+def _leftovers(
+    inventory: np.ndarray, successor: np.ndarray, full: np.ndarray, chances: np.ndarray
+) -> np.ndarray:
+    """The chance of each `[weekday, state]` after a cycle begun full, for every plan at once."""
+    mass = np.zeros(chances.shape[:3])
+    for weekday in range(7):
+        for state in full:
+            mass[-1, weekday, state] = 1 / 7
+    for left in range(len(mass) - 1, 0, -1):
+        for weekday in range(7):
+            for state in range(len(inventory)):
+                for c in range(inventory[state] + 1):
+                    moved = mass[left, weekday, state] * chances[left, weekday, state, c]
+                    mass[left - 1, (weekday + 1) % 7, successor[state, c]] += moved
+    return mass[0]
+
+
 def _workspace(loop: Loop, days: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     shape = (days + 1, 7, len(loop.inventory))
     chances = np.zeros((*shape, loop.successor.shape[1]))

@@ -8,11 +8,14 @@ import numpy as np
 from scipy.optimize import minimize
 
 from pipeline.errors import ConvergenceError, InputError, SettingsError
+from pipeline.inference.kinks import errors_across_kinks
 from pipeline.inference.likelihood import finish_fit
 from pipeline.inference.optimise import Climb, best_climb, try_climb
 from pipeline.inference.parameters import ParameterSpace
+from pipeline.inference.priors import Priors, fall_back, is_thin
 from pipeline.inference.results import Fit
 from pipeline.numerics.tasks import Mapper, in_turn
+from pipeline.studies.rentals.demand.doubt import weak_priors
 from pipeline.studies.rentals.demand.likelihood import Pooled, Problem, Values
 from pipeline.studies.rentals.demand.marginal import Box, Marginal, tabulate
 from pipeline.studies.rentals.demand.sample import Sample
@@ -56,8 +59,25 @@ def pose(variant: Variant, environment: Environment, sample: Sample, settings: E
 def fit_model(
     problem: Problem, settings: Estimate, rng: np.random.Generator, mapper: Mapper
 ) -> tuple[Fit, Marginal | Pooled]:
-    """The fit, and the likelihood that it maximises."""
-    guess, space = first_guess(problem), problem.space
+    """The fit, and the likelihood that it maximises: with weak priors if the sample is thin."""
+    guess, fitted = first_guess(problem), []
+
+    def fit(priors: Priors | None) -> Fit:
+        found, likelihood = _fit(replace(problem, priors=priors), guess, settings, rng, mapper)
+        fitted.append(likelihood)
+        return found if priors is None else priors.attribute(found)
+
+    thin = partial(
+        is_thin, space=problem.space, prices=[{"price": 1.0}], may_rest=problem.variant.spread
+    )
+    priors = weak_priors(problem.variant, problem.space, guess)
+    return fall_back(partial(fit, None), thin, partial(fit, priors)), fitted[-1]
+
+
+def _fit(
+    problem: Problem, guess: Values, settings: Estimate, rng: np.random.Generator, mapper: Mapper
+) -> tuple[Fit, Marginal | Pooled]:
+    space = problem.space
     likelihood: Marginal | Pooled = Pooled(problem)
     best = space.vector(guess)
     if problem.variant.varying:
@@ -68,7 +88,13 @@ def fit_model(
     # Differences of the gradient see the curvature between kinks only, and so overstate it.
     smooth = not problem.variant.varying
     fit = finish_fit(likelihood, space, climbs, problem.sample.observations, hessian=smooth)
+    if not smooth:
+        fit = errors_across_kinks(fit, space, partial(_height, likelihood), mapper)
     return fit, likelihood
+
+
+def _height(likelihood: Marginal | Pooled, theta: np.ndarray) -> float:
+    return likelihood.log_likelihood(theta) + likelihood.problem.log_weak_prior(theta)
 
 
 def grid_error(

@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline.inference.optimise import Evaluation, from_scores
 from pipeline.inference.parameters import ParameterSpace
+from pipeline.inference.priors import Priors
 from pipeline.numerics.derivatives import jacobian
 from pipeline.studies.rentals.demand.daily import solve_cycles
 from pipeline.studies.rentals.demand.mailing import service_loops
@@ -33,10 +34,17 @@ class Problem:
     sample: Sample
     space: ParameterSpace
     floor: float
+    priors: Priors | None = None
 
     @cached_property
     def centre(self) -> float:
         return float(np.log(self.environment.titles).mean())
+
+    def with_priors(self, found: Evaluation, theta: np.ndarray) -> Evaluation:
+        return found if self.priors is None else found + self.priors(theta)
+
+    def log_weak_prior(self, theta: np.ndarray) -> float:
+        return 0.0 if self.priors is None else self.priors(theta).value
 
     def mean(self, values: Values) -> np.ndarray:
         level, shape = (values[name] for name in self.variant.tastes)
@@ -118,4 +126,5 @@ class Pooled:
     def __call__(self, theta: np.ndarray) -> Evaluation:
         space = self.problem.space
         scores = jacobian(self.by_consumer, theta, 1e-6 * space.scale, space.lower, space.upper)
-        return from_scores(self.by_consumer(theta), scores, np.ones(len(scores)))
+        found = from_scores(self.by_consumer(theta), scores, np.ones(len(scores)))
+        return self.problem.with_priors(found, theta)

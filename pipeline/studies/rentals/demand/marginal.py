@@ -100,7 +100,7 @@ class Marginal:
                 change = self._log_chances(moved) - chances
                 scores[:, k] += nodes.expected_choices(self._choices(change), posterior)
             scores[:, k] /= step
-        return from_scores(total, scores, np.ones(len(total)))
+        return self.problem.with_priors(from_scores(total, scores, np.ones(len(total))), theta)
 
     def posterior(self, values: Values) -> np.ndarray:
         """The probability of each of `points` for each consumer, given that consumer's history."""

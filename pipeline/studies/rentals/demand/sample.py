@@ -50,7 +50,7 @@ class Sample:
 
 
 def count_sample(environment: Environment, panel: Panel) -> Sample:
-    days, months, size = panel.days, panel.months, len(panel.group)
+    days, size = panel.days, len(panel.group)
     keys, spell = np.unique(days.content * size + days.consumer, return_inverse=True)
     content, consumer = np.divmod(keys, size)
     groups = []
@@ -65,10 +65,6 @@ def count_sample(environment: Environment, panel: Panel) -> Sample:
         counts = sparse.csr_array(entries, shape=(len(spells), len(codes)))
         cells = np.column_stack(np.unravel_index(codes, shape))
         groups.append(Group(np.flatnonzero(panel.group == index), spells, cells, counts))
-    options, chosen = len(environment.quotas) + 1, months.previous >= 0
-    choices = np.zeros((size, len(environment.titles), options, options))
-    columns = (months.consumer, months.content, months.previous, months.plan)
-    np.add.at(choices, tuple(column[chosen] for column in columns), 1)
     informative = int(sum(group.counts.sum() for group in groups))
     index_of = np.full((size, len(environment.titles)), -1)
     index_of[consumer, content] = np.arange(len(keys))
@@ -78,9 +74,19 @@ def count_sample(environment: Environment, panel: Panel) -> Sample:
         index_of,
         consumer,
         content,
-        choices.reshape(size, -1),
+        count_choices(environment, panel),
         informative,
     )
+
+
+def count_choices(environment: Environment, panel: Panel) -> np.ndarray:
+    """Each consumer's plan choices, counted by (content, previous plan, plan) and flattened."""
+    months, size = panel.months, len(panel.group)
+    options, chosen = len(environment.quotas) + 1, months.previous >= 0
+    choices = np.zeros((size, len(environment.titles), options, options))
+    columns = (months.consumer, months.content, months.previous, months.plan)
+    np.add.at(choices, tuple(column[chosen] for column in columns), 1)
+    return choices.reshape(size, -1)
 
 
 def choose_consumers(available: int, wanted: int, rng: np.random.Generator) -> np.ndarray:

@@ -94,11 +94,20 @@ def _profits(outcomes: pd.DataFrame) -> Figure:
     for shock, reading in READINGS.items():
         own = outcomes[(outcomes["shock"] == shock) & (outcomes["tariff"] != "high_cost")]
         lines = [
-            Line(part["days_saved"], part["profit"], TITLES[str(tariff)])
+            Line(
+                part["days_saved"],
+                part["profit"],
+                TITLES[str(tariff)],
+                low=part["profit_low"],
+                high=part["profit_high"],
+            )
             for tariff, part in own.groupby("tariff", sort=False)
         ]
         panels.append(Panel(reading.capitalize(), "Days saved", f"Profit ({MONEY})", lines))
-    note = "Per potential consumer, at the largest catalogue and without switching costs."
+    note = (
+        "Per potential consumer, at the largest catalogue and without switching costs. Bands "
+        " are 90%, with each tariff held as it is at the estimates."
+    )
     return Figure("Profit and speed", "What faster service does to profit", panels, note)
 
 
@@ -127,7 +136,13 @@ def _all_fast(context: Context[Settings]) -> list[Table | Figure]:
     title = "Everyone gets the shortest service time, at today's fees"
     note = "Each point is a consumer whose service speeds up, at the posterior mean; random shock."
     return [
-        Table("Section 7.1", title, table.rename(columns=lambda name: name.replace("_", " "))),
+        Table(
+            "Section 7.1",
+            title,
+            table.rename(columns=lambda name: name.replace("_", " ")),
+            "Low and high are a 90% band.",
+            "the parameters are taken as known",
+        ),
         Figure("Figure 4", "The same change, by consumer", panels, note),
     ]
 
@@ -143,12 +158,24 @@ def _tariff_table(name: str, tariff: str, outcomes: pd.DataFrame, prices: pd.Dat
         ]
         menus = pd.Series(listed, fees["scenario"]).groupby("scenario").agg(" / ".join)
         block = own[["service_days", *MEASURES, *extra]].assign(fees=own["scenario"].map(menus))
+        raw = outcomes.set_index(["shock", "scenario"]).loc[shock].loc[own["scenario"]]
+        ends = (
+            raw[["profit_low", "profit_high"]].to_numpy()
+            * (own["profit"].to_numpy() / raw["profit"].to_numpy())[:, None]
+        )
+        block["profit, 90% band"] = [
+            f"{low:.0f} to {high:.0f}" if low <= high else None for low, high in ends
+        ]
         blocks.append(block.assign(reading=reading)[["reading", *block.columns]])
     frame = pd.concat(blocks).rename(columns=lambda column: column.replace("_", " "))
     base = "this cost's first row" if tariff == "high_cost" else "today's fees and service"
     note = f"Revenue, cost, profit and consumer surplus are in % of {base}, under each reading."
     return Table(
-        name, f"Faster service under {TITLES[tariff]}", frame, note, "the base is not positive"
+        name,
+        f"Faster service under {TITLES[tariff]}",
+        frame,
+        note,
+        "the base is not positive, or the parameters are taken as known",
     )
 
 
@@ -160,7 +187,12 @@ def _streaming(context: Context[Settings]) -> list[Table | Figure]:
         own, posted = streaming[streaming["shock"] == shock], mail[mail["shock"] == shock]
         lines = [
             Line(
-                part["film_cost"], part["profit"], labels[str(tariff)], dashed=tariff == "two_part"
+                part["film_cost"],
+                part["profit"],
+                labels[str(tariff)],
+                dashed=tariff == "two_part",
+                low=part["profit_low"],
+                high=part["profit_high"],
             )
             for tariff, part in own.groupby("tariff", sort=False)
         ]

@@ -5,27 +5,34 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pipeline.studies.rentals.data.fitted import outcome_tables, plan_names, read_demand
-from pipeline.studies.rentals.demand.mailing import streaming_loop
+from pipeline.inference.draws import around
+from pipeline.reporting.money import between, money
+from pipeline.studies.rentals.data.fitted import outcome_tables, read_demand, read_draws
+from pipeline.studies.rentals.demand.mailing import Loop, streaming_loop
+from pipeline.studies.rentals.model import Tastes
 from pipeline.studies.rentals.settings import Price, Settings
 from pipeline.studies.rentals.supply.accounts import SHOCKS, settle_each, subscription
+from pipeline.studies.rentals.supply.bands import changes, with_bands
 from pipeline.studies.rentals.supply.market import Demand, Market
+from pipeline.studies.rentals.supply.plan import plan_names
 from pipeline.studies.rentals.supply.tariffs import Form, outcomes
 from pipeline.workflow.context import Context
+from pipeline.workflow.plans import currency
 
 
 def run(context: Context[Settings]) -> None:
     price, settings = context.settings.price, context.settings.counterfactual
     savings = sorted({0, *settings.days_saved})
+    say = partial(money, currency=currency(context))
     costs = sorted({price.cost, *settings.streaming_costs})
     for params in context.parameter_sets:
         demand = read_demand(context, params)
         forms = mail_forms(demand, price.cost, settings.high_cost)
         tasks = [(demand.loops(saved), forms) for saved in savings]
         tasks.append(([streaming_loop(settings.streaming_limit)], streaming_forms(costs)))
-        *mail, streaming = context.map(
-            partial(outcomes, demand, price), tasks, f"tariffs ({params})"
-        )
+        draws = read_draws(context, params, settings.draws)
+        solve = partial(_banded_outcomes, demand, draws, price)
+        *mail, streaming = context.map(solve, tasks, f"tariffs ({params})")
         rows = [
             {
                 "scenario": f"{row['tariff']}_{saved}_days_saved",
@@ -45,15 +52,23 @@ def run(context: Context[Settings]) -> None:
         context.write("outcomes", table, params)
         context.write("streaming", streamed, params)
         context.write("prices", pd.concat([prices, streamed_prices]), params)
-        context.write("all_fast", _all_fast(demand, price), params)
+        context.write("all_fast", _all_fast(demand, draws, price), params)
         if params == context.params:
             people = context.read("estimate", "consumers")
             context.write("all_fast_by_consumer", _all_fast_by_consumer(demand, people, price.cost))
             for shock, part in table[table["tariff"] == "optimal"].groupby("shock"):
+                low, high = part[["profit_low", "profit_high"]].iloc[0]
                 context.say(
                     f"Plan shock {shock}: with {', '.join(map(str, savings))} days saved, the best "
-                    f"fees earn {', '.join(f'{profit:,.2f}' for profit in part['profit'])}."
+                    f"fees earn {', '.join(map(say, part['profit']))} on the paper's books"
+                    f"{between(low, high, say, '; the first has a ')}."
                 )
+
+
+def _banded_outcomes(
+    demand: Demand, draws: list[Tastes], settings: Price, task: tuple[list[Loop], list[Form]]
+) -> list[dict]:
+    return with_bands(demand, draws, task[0], outcomes(demand, settings, task))
 
 
 def mail_forms(demand: Demand, cost: float, high_cost: float) -> list[Form]:
@@ -89,7 +104,7 @@ def _money(demand: Demand, market: Market, shock: str, cost: float) -> pd.DataFr
     )
 
 
-def _all_fast(demand: Demand, settings: Price) -> pd.DataFrame:
+def _all_fast(demand: Demand, draws: list[Tastes], settings: Price) -> pd.DataFrame:
     """Section 7.1: everyone gets the shortest service time, at today's fees."""
     loops, rows = demand.loops(), []
     markets = [
@@ -97,7 +112,13 @@ def _all_fast(demand: Demand, settings: Price) -> pd.DataFrame:
         for chosen in (loops, loops[:1] * len(loops))
     ]
     weight = markets[0].weight
-    for shock in SHOCKS:
+    today = {"fees": demand.environment.prices, "film_price": 0.0, "slow_multiplier": 1.0}
+    tariffs = [today | {"shock": shock, "film_cost": settings.cost} for shock in SHOCKS]
+    slow, fast = (
+        changes(demand, draws, chosen, tariffs) for chosen in (loops, loops[:1] * len(loops))
+    )
+    for shock, (profit, revenue, _) in zip(SHOCKS, fast - slow, strict=True):
+        doubt = {"revenue": revenue, "cost": revenue - profit, "profit": profit}
         before, after = (_money(demand, market, shock, settings.cost) for market in markets)
         rows += [
             {
@@ -107,6 +128,7 @@ def _all_fast(demand: Demand, settings: Price) -> pd.DataFrame:
                 "after": weight @ after[name],
                 "share_rising": weight @ (after[name] > before[name]),
                 "share_falling": weight @ (after[name] < before[name]),
+                **around(weight @ (after[name] - before[name]), doubt[name], "change"),
             }
             for name in before
         ]

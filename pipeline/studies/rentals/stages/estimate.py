@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from pipeline.inference.parameters import check_names
-from pipeline.inference.results import Fit
+from pipeline.inference.results import WEAK_PRIORS, Fit
 from pipeline.numerics.logsum import log_sum
 from pipeline.numerics.tasks import Mapper
 from pipeline.studies.rentals.data.blind_spots import blind_spots
@@ -68,7 +68,9 @@ def _at_posterior(fit: Fit, draws: np.ndarray, free: np.ndarray) -> Fit:
         estimate=np.where(free, draws.mean(axis=0), fit.estimate),
         std_error=np.where(free, np.sqrt(np.diag(covariance)), np.nan),
         covariance=covariance,
-        errors_from="the posterior; the other checks are of the likelihood's maximum",
+        errors_from="the posterior; the other checks are of the likelihood's maximum"
+        + f", with {WEAK_PRIORS}" * fit.used_priors,
+        interval=np.where(free, np.quantile(draws, [0.025, 0.975], axis=0), np.nan),
     )
 
 

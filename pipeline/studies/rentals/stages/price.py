@@ -1,4 +1,4 @@
-"""Demand at today's service times: elasticities, valuations, and the best subscription fees."""
+"""The price plan; and the paper's elasticities, valuations and best fees at today's service."""
 
 from functools import partial
 from itertools import combinations
@@ -6,16 +6,22 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from pipeline.studies.rentals.data.fitted import outcome_tables, plan_names, read_demand
+from pipeline.pricing.plans import advise
+from pipeline.reporting.money import money
+from pipeline.studies.rentals.data.fitted import outcome_tables, read_demand, read_draws
 from pipeline.studies.rentals.data.observed import read_observed
 from pipeline.studies.rentals.demand.behaviour import Cohort, live
 from pipeline.studies.rentals.demand.describe import COLUMNS, Cell, describe
 from pipeline.studies.rentals.demand.panel import Days, Panel, day_numbers
 from pipeline.studies.rentals.settings import Price, Settings
 from pipeline.studies.rentals.supply import valuations
+from pipeline.studies.rentals.supply.books import FirmBooks
 from pipeline.studies.rentals.supply.market import Demand
+from pipeline.studies.rentals.supply.plan import BASIS, PRICES, plan_books, plan_menu, plan_names
 from pipeline.studies.rentals.supply.tariffs import Form, outcomes
 from pipeline.workflow.context import Context
+from pipeline.workflow.plans import currency, price_doubts, write_plan
+from pipeline.workflow.run import Params
 
 NO_CHARGE = np.zeros(1)
 
@@ -30,6 +36,9 @@ def run(context: Context[Settings]) -> None:
     replays = context.map(replay, demands.values(), "replays", resume=False)
     for (params, demand), rows, replayed in zip(demands.items(), best, replays, strict=True):
         table, prices = outcome_tables(rows, plan_names(demand.environment.quotas))
+        books = _books(context, panel, demand, params)
+        fees = np.array([[row["fees"]] for row in rows])
+        table["full_books_profit"] = books.profit(fees).mean(axis=1)
         context.write("outcomes", table, params)
         context.write("prices", prices, params)
         holding = np.bincount(cohort.plan - 1, minlength=len(demand.environment.quotas))
@@ -38,15 +47,36 @@ def run(context: Context[Settings]) -> None:
         context.write("densities", curves, params)
         context.write("replay", replayed, params)
         if params == context.params:
-            profit = table.set_index(["shock", "scenario"])["profit"]
-            for shock, words in (("random", "random"), ("mean", "at its mean")):
-                fees = prices[(prices["shock"] == shock) & (prices["scenario"] == "optimal")]
-                context.say(
-                    f"Plan shock {words}: the best fees, "
-                    f"{', '.join(f'{fee:,.2f}' for fee in fees['price'])}, earn "
-                    f"{profit[shock, 'optimal']:,.2f} a consumer a cycle, against "
-                    f"{profit[shock, 'current']:,.2f} now."
-                )
+            _plan(context, books, demand)
+            _say_regimes(context, rows, table)
+
+
+def _books(context: Context[Settings], panel: Panel, demand: Demand, params: Params) -> FirmBooks:
+    draws = read_draws(context, params, context.settings.plan.draws)
+    return plan_books(demand.environment, panel, draws, context.settings.price.cost)
+
+
+def _plan(context: Context[Settings], books: FirmBooks, demand: Demand) -> None:
+    menu = plan_menu(demand.environment, context.settings.plan)
+    advice = advise(books, menu, context.seed("certificate"), price_doubts(context, PRICES))
+    note = (
+        "Fees never changed in the data, so their effect is inferred from choices among plans. "
+        "The plan leaves out what they do to the number of newcomers."
+    )
+    write_plan(context, advice, BASIS, [note], "consumers")
+
+
+def _say_regimes(context: Context[Settings], rows: list[dict], table: pd.DataFrame) -> None:
+    say = partial(money, currency=currency(context))
+    found = table.assign(fees=[row["fees"] for row in rows]).set_index(["shock", "scenario"])
+    for shock, words in (("random", "random"), ("mean", "at its mean")):
+        best, now = found.loc[shock, "optimal"], found.loc[shock, "current"]
+        context.say(
+            f"The paper's regime with the plan shock {words}, which is no advice: fees of "
+            f"{', '.join(map(say, best['fees']))} earn {say(best['profit'])} a consumer a cycle on "
+            f"its books, against {say(now['profit'])} now. For life on full books: "
+            f"{say(best['full_books_profit'])} against {say(now['full_books_profit'])}."
+        )
 
 
 def _optimise(settings: Price, demand: Demand) -> list[dict]:

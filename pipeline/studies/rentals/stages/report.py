@@ -1,8 +1,10 @@
 """The report: findings in plain sentences, the paper's exhibits, and diagnostics."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from pipeline.reporting.exhibits import Figure, Report, Table
+from pipeline.reporting.money import money
 from pipeline.studies.rentals.data.fitted import read_demand
 from pipeline.studies.rentals.report import demand as demand_exhibits
 from pipeline.studies.rentals.report import pricing as pricing_exhibits
@@ -13,6 +15,7 @@ from pipeline.studies.rentals.settings import Settings
 from pipeline.studies.rentals.supply.market import Demand
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import cleaning_table, diagnostics_table
+from pipeline.workflow.plans import currency, with_plan
 from pipeline.workflow.publish import publish
 
 # Beyond these, a gain in profit or a change in the log likelihood is no error of rounding.
@@ -25,7 +28,7 @@ def run(context: Context[Settings]) -> None:
         "The sample": sample_exhibits.exhibits(context, sample),
         "Demand": demand_exhibits.exhibits(context, demand),
         "Elasticities and valuations": pricing_exhibits.valuations(context),
-        "Service time and tariffs": pricing_exhibits.counterfactuals(context),
+        "The paper's tariffs, which are no advice": pricing_exhibits.counterfactuals(context),
         "Diagnostics": [
             sample_exhibits.fit_to_sample(context, sample),
             *demand_exhibits.chains(context),
@@ -36,12 +39,13 @@ def run(context: Context[Settings]) -> None:
     values: dict | None = None
     if context.simulated:
         values = {params: our_values(context, params, sample) for params in context.parameter_sets}
-    publish(context, report, values)
+    publish(context, with_plan(context, report), values)
 
 
 def _findings(context: Context[Settings], demand: Demand) -> list[str]:
     outcomes, tastes = context.read("counterfactual", "outcomes"), demand.tastes
-    findings, falls = [], {}
+    findings, falls, say = [], {}, partial(money, currency=currency(context))
+    full = context.read("price", "outcomes").set_index(["shock", "scenario"])["full_books_profit"]
     for shock, words in (
         (
             "mean",
@@ -58,9 +62,11 @@ def _findings(context: Context[Settings], demand: Demand) -> list[str]:
             else "does not fall as service speeds up"
         )
         findings.append(
-            f"{words}, profit at the best fees {shape}: {best.iloc[0]:,.2f} a potential consumer "
-            f"a cycle at today's service times, and {best.iloc[-1]:,.2f} at a "
-            f"{best.index[-1]}-day saving. Today's fees earn {own['profit'].iloc[0]:,.2f}."
+            f"{words}, profit at the paper's best fees {shape}: {say(best.iloc[0])} a potential "
+            f"consumer a cycle at today's service times, and {say(best.iloc[-1])} at a "
+            f"{best.index[-1]}-day saving. Today's fees earn {say(own['profit'].iloc[0])}. Nothing "
+            "holds those fees near the data, so they are no advice; on full books they earn "
+            f"{say(full[shock, 'optimal'])} for life, against {say(full[shock, 'current'])}."
         )
     if context.simulated:
         verdict = {
@@ -76,14 +82,14 @@ def _findings(context: Context[Settings], demand: Demand) -> list[str]:
     plain, two_part = (today.set_index("tariff").loc[name] for name in ("optimal", "two_part"))
     findings.append(
         f"With the shock at its mean, the best two-part tariff charges "
-        f"{two_part['film_price']:,.2f} a film and earns {two_part['profit']:,.2f}, against "
-        f"{plain['profit']:,.2f} from fees alone. A film is taken to cost the firm "
-        f"{plain['film_cost']:,.2f} (price.cost)."
+        f"{say(two_part['film_price'])} a film and earns {say(two_part['profit'])}, against "
+        f"{say(plain['profit'])} from fees alone. A film is taken to cost the firm "
+        f"{say(plain['film_cost'])} (price.cost)."
     )
     findings.append(
         f"Changing or leaving a plan costs a consumer the equivalent of "
-        f"{-tastes.switching / tastes.utils_per_dollar:,.2f}, beside fees of "
-        f"{', '.join(f'{fee:,.2f}' for fee in demand.environment.prices)}."
+        f"{say(-tastes.switching / tastes.utils_per_dollar)}, beside fees of "
+        f"{', '.join(say(fee) for fee in demand.environment.prices)}."
     )
     return findings
 
@@ -93,7 +99,10 @@ def _notices(context: Context[Settings]) -> list[str]:
     notices = [f"{model}: {note}" for model, note in fits["note"].items() if note]
     if "r_hat" in fits:
         main, others = fits.loc["M3"], fits.drop("M3")
-        if main["r_hat"] >= sampler.r_hat or main["effective_draws"] < sampler.effective_draws:
+        if (
+            main["r_hat"] >= sampler.r_hat
+            or main[["effective_draws", "tail_draws"]].min() < sampler.effective_draws
+        ):
             notices.append(
                 f"The baseline's chains are too short: R-hat is {main['r_hat']:.3f}, with "
                 f"{main['effective_draws']:.0f} effective draws. Raise sampler.max_draws."

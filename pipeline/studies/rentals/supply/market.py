@@ -7,6 +7,7 @@ choice is static and the sum over months in eq. 7 is a constant multiple of one 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.interpolate import NdBSpline
 
 from pipeline.numerics.quadrature import sobol_uniform
 from pipeline.numerics.tensor_splines import surface
@@ -79,18 +80,34 @@ class Demand:
         """
         linear, slope = self.tastes.consumers(sobol_uniform(consumers, 2, 0))
         net = linear - self.tastes.utils_per_dollar * film_prices[:, None]
+        points = np.stack(np.broadcast_arrays(net, slope), axis=-1)
+        splines = self.tabulate(loops, points, 3 * knots // 2, max(knots // 3, 6))
+        return self.market_at(splines, points, film_prices)
+
+    def tabulate(
+        self, loops: list[Loop], points: np.ndarray, level_knots: int, slope_knots: int
+    ) -> list[NdBSpline]:
+        """`solve` at each loop, as splines that span `points[..., (alpha_1, alpha_3)]`."""
+        low, high = points.reshape(-1, 2).min(axis=0), points.reshape(-1, 2).max(axis=0)
         catalogue = self.tastes.content * np.log(self.environment.titles[-1])
-        ends = net.min() + catalogue, net.max() + catalogue
-        rows = BASELINE.level_knots(*ends, 3 * knots // 2) - catalogue
-        columns = np.linspace(np.sqrt(slope.min()), np.sqrt(slope.max()), max(knots // 3, 6)) ** 2
-        nodes = [axis.ravel() for axis in np.meshgrid(rows, columns, indexing="ij")]
-        points, found = np.stack(np.broadcast_arrays(net, slope), axis=-1), []
-        for loop in loops:
-            table = self.solve(loop, nodes[0], nodes[1]).reshape(len(rows), len(columns), 2, -1)
-            found.append(np.maximum(surface(rows, columns, table)(points), 0))
-        both = np.stack(found, axis=2).reshape(len(film_prices), consumers * len(loops), 2, -1)
+        rows = (
+            BASELINE.level_knots(low[0] + catalogue, high[0] + catalogue, level_knots) - catalogue
+        )
+        columns = np.linspace(np.sqrt(low[1]), np.sqrt(high[1]), slope_knots) ** 2
+        linear, slope = (axis.ravel() for axis in np.meshgrid(rows, columns, indexing="ij"))
+        shape = (len(rows), len(columns), 2, -1)
+        return [
+            surface(rows, columns, self.solve(loop, linear, slope).reshape(shape)) for loop in loops
+        ]
+
+    def market_at(
+        self, splines: list[NdBSpline], points: np.ndarray, film_prices: np.ndarray
+    ) -> Market:
+        """The consumers `points[film price, consumer]` at the loop of each of `splines`."""
+        consumers, found = points.shape[1], [np.maximum(spline(points), 0) for spline in splines]
+        both = np.stack(found, axis=2).reshape(len(film_prices), consumers * len(splines), 2, -1)
         times = np.array(self.environment.service_times)
-        alike = len(loops) != len(times)  # one loop for all, as in streaming
+        alike = len(splines) != len(times)  # one loop for all, as in streaming
         shares = np.ones(1) if alike else self.shares
         slow = np.zeros(1, dtype=bool) if alike else times > times @ shares + 1e-9
         return Market(

@@ -139,7 +139,7 @@ def test_books_from_the_first_period_sell_what_the_demand_model_does(published, 
     expected = [devices, demand.ebook_sales()[..., 0].sum()]
     assert books.units(observed[None], 5)[0, 0] == pytest.approx(expected, rel=1e-5)
     below_cost = {"observed": observed, "free": observed * [0, 1]}
-    profits = lifetime_profits(demand, TERMS, below_cost)
+    profits = lifetime_profits(model, demand.parameters[None], TERMS, below_cost)
     assert profits["free"] < 0 < profits["observed"]
 
 
