@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from pipeline.inference.covariance import draw_parameters
+from pipeline.inference.results import Z_95
 
 # Within this many standard errors of a bound, a parameter is drawn on a log or logit scale.
 NEAR = 3.0
@@ -87,3 +88,17 @@ def around(value: float, changes: np.ndarray, name: str) -> dict[str, float]:
     """`<name>_low` and `<name>_high`: the `band` of `value` plus one change for each draw."""
     ends = band(list(value + changes))
     return {f"{name}_{end}": float(np.ravel(ends[end])[0]) for end in ("low", "high")}
+
+
+def draw_between(
+    estimate: np.ndarray,
+    covariance: np.ndarray,
+    ends: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Draws with the estimates' correlations, stretched on each side to the 95% interval `ends`."""
+    shifts = normal_pairs(0 * estimate, covariance, count, rng)
+    error = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    stretch = np.nan_to_num(np.abs(ends - estimate) / (Z_95 * error), nan=1.0)
+    return estimate + shifts * np.where(shifts < 0, *stretch)

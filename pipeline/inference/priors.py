@@ -85,6 +85,14 @@ class Priors:
     def __call__(self, point: np.ndarray) -> Evaluation:
         return from_residuals(*self.residuals(point))
 
+    def admit(self, point: np.ndarray) -> np.ndarray:
+        """A start: a parameter that its prior all but rules out goes to that prior's centre."""
+        values = self.space.named(point)
+        for term, gap in zip(self.terms, self.residuals(point)[0], strict=True):
+            if len(term.weights) == 1 and abs(gap) > 3:
+                values |= {name: term.centre / weight for name, weight in term.weights.items()}
+        return self.space.admit(self.space.vector(values))
+
     def on(self, objective: Objective) -> Objective:
         """`objective` with the log prior added."""
         return _Penalised(objective, self)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.reporting.exhibits import Table
+from pipeline.reporting.money import amount
 
 # A number as `format_cell` or `money` writes it, with any unit.
 AMOUNT = re.compile(r"[+-]?[^\w\s]?(\d[\d,.]*(e[+-]\d+)?|inf)( [a-z]+illion)?(%| [A-Z]{3})?")
@@ -28,7 +29,7 @@ LATEX = {
 
 
 def format_cell(value: Any) -> str:
-    """Numbers to four significant digits, or whole above a thousand; a dash for a missing one."""
+    """Four significant digits; whole above a thousand, words above a million; or a dash."""
     if isinstance(value, str):
         return value
     if pd.isna(value):
@@ -39,7 +40,7 @@ def format_cell(value: Any) -> str:
         return f"{value:,}" if abs(int(value)) >= 10_000 else str(value)  # years take no comma
     if isinstance(value, Real):
         number = float(value) + 0.0
-        return f"{number:,.0f}" if 1000 <= abs(number) < 1e12 else f"{number:.4g}"
+        return amount(number) if 1000 <= abs(number) < 1e15 else f"{number:.4g}"
     return str(value)
 
 

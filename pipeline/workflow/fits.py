@@ -84,3 +84,8 @@ def used_priors(context: Context[Any]) -> bool:
     """Whether the main fit fell back on weak priors."""
     checks = context.read("estimate", "diagnostics")["result"]
     return bool(checks.str.endswith(f"with {WEAK_PRIORS}").any())
+
+
+def read_intervals(context: Context[Any]) -> np.ndarray:
+    """As `Fit.ends`."""
+    return context.read("estimate", "estimates")[["lower", "upper"]].to_numpy().T

@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from linearmodels.iv import IV2SLS
 
 from pipeline.inference import gmm
+from pipeline.inference.gmm import Optimum
 from pipeline.inference.parameters import Parameter, ParameterSpace
 from pipeline.inference.results import AT_BOUND, UNIDENTIFIED
+from pipeline.inference.score_intervals import interval_end
 
 
 @pytest.fixture(scope="module")
@@ -65,3 +69,20 @@ def test_deviated_instruments_give_the_moments_of_forward_deviations():
     assert gmm.forward_deviation_instruments(z, group).T @ (error + group) == pytest.approx(
         expected
     )
+
+
+def test_score_intervals_follow_the_bend_that_a_wald_interval_misses():
+    """The moment exp(theta) - 1, of spread 0.4, is accepted for exp(theta) within 1 +- 0.784."""
+    space = ParameterSpace((Parameter("theta", 1.0, -5.0, 5.0),))
+
+    def moments_at(theta):
+        return Optimum(theta, np.expm1(theta), np.exp(theta)[None], np.array([[0.16]]))
+
+    best = moments_at(np.zeros(1))
+    ends = [interval_end(moments_at, space, best, 0, side)[0] for side in (-1, 1)]
+    assert ends == pytest.approx(np.log([0.216, 1.784]).tolist(), rel=0.1)
+
+    def vague(theta):
+        return replace(moments_at(theta), moment_covariance=np.eye(1))
+
+    assert interval_end(vague, space, vague(np.zeros(1)), 0, -1) == [-5]

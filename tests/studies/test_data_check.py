@@ -6,6 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pipeline.errors import InputError
+from pipeline.studies.adoption.demand.estimator import Problem
 from pipeline.studies.razors import STUDY
 from pipeline.studies.razors.demand.likelihood import Structural, visit_counts
 from pipeline.studies.razors.model import Panel, Starts
@@ -68,7 +69,7 @@ def test_free_copies_are_named_and_do_not_lower_the_price(own):
 
 
 @pytest.mark.parametrize("study", ["ebooks", "adoption"])
-def test_a_weight_of_two_is_a_household_listed_twice_but_no_surer(own, study):
+def test_a_weight_of_two_is_a_household_listed_twice_but_no_surer(own, study, monkeypatch):
     tables = own.example(study)
     if study == "adoption":  # the median split of this column is not weighted
         tables["households"] = tables["households"].drop(columns="technology_preference")
@@ -81,11 +82,9 @@ def test_a_weight_of_two_is_a_household_listed_twice_but_no_surer(own, study):
     weight = 1 + (tables["households"]["household_id"].astype(int) % 3 == 0)
     settings = {"estimate.segments": 2, "estimate.starts": 2, "estimate.aggregates": "none"}
     if study == "adoption":
-        # Held, since a fit that needs priors gives them more say in the smaller sample.
-        held = {"price.pc": -0.2}
-        settings = {"estimate.segments": 1, "estimate.fixed": held}
-    # Weights that barely differ give these errors from a sandwich too, as a misfit model needs.
-    doubled["households"]["weight"] = 1 + 1e-6 * (np.arange(len(doubled["households"])) % 2)
+        settings = {"estimate.segments": 1}
+        # Priors would have more say in the smaller sample, and this is about the likelihood.
+        monkeypatch.setattr(Problem, "_is_thin", lambda self, fit: False)
     twice = estimates(own.run(study, tables | doubled, "estimate", **settings))
     tables["households"]["Weight"] = 1000 * weight
     weighted = estimates(own.run(study, tables, "estimate", **settings))

@@ -1,10 +1,17 @@
 """The settings of the consoles study. `data_specs/consoles/settings.toml` explains each."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from pipeline.workflow.settings import MonteCarloSettings, ParameterValues, Section, StudySettings
+from pipeline.workflow.settings import (
+    MonteCarloSettings,
+    ParameterValues,
+    PathPlanSettings,
+    Section,
+    StudySettings,
+    flatten,
+)
 
 
 class Simulate(Section):
@@ -31,6 +38,8 @@ class Estimate(Section):
     ownership: Literal["match", "ceiling", "ignore"]
     ownership_error: float = Field(gt=0, le=1)
     differenced_moments: bool
+    hardware_instruments: Literal["all", "few"]
+    intervals: Literal["score", "wald"]
     fixed: ParameterValues
 
 
@@ -40,6 +49,7 @@ class Price(Section):
     retail_markup: float = Field(ge=0, lt=1)
     unit_cost: float = Field(ge=0)
     royalty: float = Field(ge=0)
+    console_costs: Annotated[dict[str, Annotated[float, Field(ge=0)]], BeforeValidator(flatten)]
     maker_discount: float = Field(gt=0.5, le=1)
     cell_titles: int = Field(ge=1)
     largest_shift: float = Field(gt=0, lt=1)
@@ -54,12 +64,17 @@ class Robustness(Section):
     hit_units: float = Field(gt=0)
 
 
+class MonteCarlo(MonteCarloSettings):
+    cost_share: float = Field(ge=0, le=10)
+
+
 class Settings(StudySettings):
     simulate: Simulate
     ingest: Ingest
     model: Model
     estimate: Estimate
     price: Price
+    plan: PathPlanSettings
     counterfactual: Counterfactual
     robustness: Robustness
-    montecarlo: MonteCarloSettings
+    montecarlo: MonteCarlo

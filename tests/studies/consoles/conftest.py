@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from pipeline.studies.consoles import STUDY
-from pipeline.studies.consoles.paper import draw_market
+from pipeline.studies.consoles.model import Rules
+from pipeline.studies.consoles.paper import draw_market, published
+from pipeline.studies.consoles.supply.baseline import fit_at
 from pipeline.workflow.settings import load_settings
 
 
@@ -27,3 +29,8 @@ def grids():
 def world(paper, grids):
     """A small market, and the outcome at the published parameters that gave it."""
     return draw_market(paper, 200, grids, np.random.default_rng(0))
+
+
+@pytest.fixture(scope="session")
+def fitted(world, paper, grids):
+    return fit_at(world[0], published(paper), Rules(), grids)

@@ -5,8 +5,9 @@ from pipeline.studies.consoles.model import Market, Rules
 from pipeline.studies.consoles.paper import published
 from pipeline.studies.consoles.settings import Settings
 from pipeline.studies.consoles.supply.baseline import Fitted, fit_at
+from pipeline.studies.consoles.supply.experiments import parameter_draws
 from pipeline.workflow.context import Context
-from pipeline.workflow.fits import read_estimates
+from pipeline.workflow.fits import read_covariance, read_estimates, read_intervals
 from pipeline.workflow.run import Params
 
 
@@ -22,3 +23,11 @@ def full_model(context: Context[Settings], market: Market, params: Params) -> Fi
             "negative value under [estimate.fixed]."
         )
     return fit_at(market, values, Rules(), context.settings.model.model_dump())
+
+
+def read_draws(context: Context[Settings], params: Params, count: int) -> list[dict[str, float]]:
+    """None at the published parameters: the paper prints no covariances to draw from."""
+    if params == "published":
+        return []
+    spread = read_covariance(context), read_intervals(context)
+    return parameter_draws(read_estimates(context), *spread, count, context.rng("draws"))

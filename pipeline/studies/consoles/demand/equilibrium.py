@@ -153,7 +153,9 @@ class _Pass:
         if not np.isfinite(adoption.units.sum() + adoption.heads.sum()):
             return failed
         precision = 1e-4 * max(self.change, self.tolerance * 10)
-        waiting = software.solve_waiting(demand, beliefs.reshape(-1, 16), precision, self.waiting)
+        waiting = software.solve_waiting(
+            demand, beliefs.view(software.BELIEF), precision, self.waiting
+        )
         zeta, catalogue = self.zeta.copy(), market.catalogue
         units = software.game_sales(
             industry, demand, catalogue, zeta, waiting, adoption.heads, market.game_units
@@ -171,4 +173,4 @@ class _Pass:
 
 
 def _pack(delta: np.ndarray, gamma: np.ndarray, beliefs: np.ndarray) -> np.ndarray:
-    return np.concatenate([delta.ravel(), np.log(GAMMA_FLOOR + gamma).ravel(), beliefs.ravel()])
+    return np.concatenate([delta.ravel(), np.log(GAMMA_FLOOR + gamma).ravel(), beliefs.view(float)])

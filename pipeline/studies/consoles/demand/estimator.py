@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 from pipeline.errors import NumericalError, SettingsError
 from pipeline.inference.gmm import Optimum, gauss_newton, gmm_fit
 from pipeline.inference.parameters import Parameter, ParameterSpace
+from pipeline.inference.priors import Priors
 from pipeline.inference.results import Fit
 from pipeline.studies.consoles.demand.equilibrium import Inversion, Outcome, invert
 from pipeline.studies.consoles.demand.instruments import console_rows, hardware_side, software_side
@@ -65,7 +66,10 @@ class Problem:
             market.game_units / market.installed[catalogue.month, catalogue.row_console],
         )
         options = specification.exogenous_price, settings.differenced_moments
-        sides = [hardware_side(market), software_side(market, extra)]
+        sides = [
+            hardware_side(market, settings.hardware_instruments == "few"),
+            software_side(market, extra),
+        ]
         if "software.persistence" in specification.absent:  # past sales instrument only that
             sides = [replace(side, predetermined=[]) for side in sides]
         self.blocks = [
@@ -88,6 +92,8 @@ class Problem:
         self.counts_owners = (
             self.rules.multihoming and settings.ownership != "ignore" and market.owners > 0
         )
+        self.priors: Priors | None = None
+        self.slope_tolerance = 0.0
         self._last: _Point | None = None
         self._secants = np.empty(0)
         self._tangent: np.ndarray | None = None
@@ -108,7 +114,39 @@ class Problem:
         )
 
     def finish(self, ends: Sequence[Optimum], failed: int = 0) -> Fit:
-        return gmm_fit(self.space, ends, sum(len(block.rows) for block in self.blocks), failed)
+        fit = gmm_fit(self.space, ends, sum(len(block.rows) for block in self.blocks), failed)
+        return fit if self.priors is None else self.priors.attribute(fit)
+
+    def at(self, values: np.ndarray) -> Optimum:
+        """The moments at a whole parameter vector. Priors are further moments, of variance one.
+
+        Without them, all but the searched parameters are concentrated out afresh.
+        """
+        if self.priors is None:
+            return self.optimum(values[: len(SEARCHED)])
+        self.fixed = self.space.named(values)
+        found, (gaps, slopes) = self.optimum(values[: len(SEARCHED)]), self.priors.residuals(values)
+        return Optimum(
+            values,
+            np.append(found.moments, gaps),
+            np.vstack([found.slopes, slopes]),
+            block_diag(found.moment_covariance, np.eye(len(gaps))),
+        )
+
+    def search_with_priors(self, priors: Priors, start: np.ndarray) -> Optimum:
+        """Priors are not linear, so nothing is concentrated out but for the start."""
+        point = self._last = self._at(self.searched.admit(start))
+        first = np.concatenate([point.theta, *self._concentrate(point)[0]])
+        self.priors = priors
+
+        def moments(values: np.ndarray) -> np.ndarray:
+            self.fixed = self.space.named(values)
+            return np.append(self._moments(values[: len(SEARCHED)]), priors.residuals(values)[0])
+
+        def slopes(values: np.ndarray) -> np.ndarray:
+            return self.at(values).slopes[:, self.space.free]
+
+        return self.at(gauss_newton(moments, slopes, priors.admit(first), self.space))
 
     def optimum(self, theta: np.ndarray) -> Optimum:
         """The moments at `theta` with all else concentrated out, and their slopes in everything."""
@@ -119,7 +157,7 @@ class Problem:
         return Optimum(
             np.concatenate([theta, *coefficients]),
             moments,
-            np.hstack(self._both_slopes(point)),
+            np.hstack(self._both_slopes(point, self.slope_tolerance)),
             block_diag(*covariances, 1.0),
         )
 

@@ -68,7 +68,8 @@ def console_rows(market: Market) -> tuple[np.ndarray, np.ndarray]:
     return console, month
 
 
-def hardware_side(market: Market) -> Side:
+def hardware_side(market: Market, few: bool = False) -> Side:
+    """With `few`, second lags, holiday terms and the weaker counts of games are left out."""
     industry, catalogue, installed = market.industry, market.catalogue, market.installed
     console, month = console_rows(market)
     age, season = industry.age[month, console], industry.season(month)
@@ -103,6 +104,8 @@ def hardware_side(market: Market) -> Side:
     hits = monthly(catalogue.first, catalogue.console, reach**2)
     recent = np.where(ahead <= 0, MEMORY ** np.abs(ahead), 0)
     exogenous += [x[t, j] for x in (hits, coming @ hits, recent @ hits)]
+    if few:
+        predetermined, exogenous = predetermined[:5], [exogenous[0], *exogenous[-2:]]
     for launch in np.unique(industry.launch)[1:]:
         exogenous += [(t >= launch).astype(float), (t == launch).astype(float)]
     shifters = _price_shifters(market, regressors["price"], rows, t)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
+from scipy.special import expit
 
 from pipeline.errors import ConvergenceError
 from pipeline.numerics.machine_code import cached_njit
@@ -11,8 +12,17 @@ from pipeline.numerics.quadrature import normal_nodes
 from pipeline.numerics.vector_math import LANES, add_row, exp_negative, log_positive
 from pipeline.studies.consoles.model import Catalogue, Demand, Industry, purchases
 
-# Columns of a console's beliefs, after the twelve monthly intercepts.
-SLOPE, SHOCK, CENTRE, SPREAD = 12, 13, 14, 15
+# A console's beliefs: zeta' - centre = intercept[season] + slope (zeta - centre) + shock N(0, 1).
+# `spread` is the standard deviation of zeta itself.
+BELIEF = np.dtype(
+    [
+        ("intercept", float, 12),
+        ("slope", float),
+        ("shock", float),
+        ("centre", float),
+        ("spread", float),
+    ]
+)
 GRID_SPAN = 6.5  # standard deviations of zeta on either side of its mean
 SHOCK_NODES, MAX_SWEEPS, MAX_STEPS, MIN_TRANSITIONS = 9, 5000, 200, 24
 compiled = cached_njit(fastmath=True, error_model="numpy")
@@ -34,21 +44,21 @@ def fit_beliefs(
 
     Both are measured from their centre. A console with too few titles keeps `fallback`.
     """
-    beliefs = np.zeros((len(industry.launch), 16))
+    beliefs = np.zeros(len(industry.launch), BELIEF)
     for console, belief in enumerate(beliefs):
         rows = np.flatnonzero((catalogue.age > 0) & (catalogue.row_console == console))
         if len(rows) < MIN_TRANSITIONS and fallback is not None:
-            belief[:] = fallback[console]
+            beliefs[console] = fallback[console]
             continue
         season, now = industry.season(catalogue.month[rows - 1]), zeta[rows - 1]
-        belief[CENTRE], belief[SPREAD] = now.mean(), now.std()
-        now, then = now - belief[CENTRE], zeta[rows] - belief[CENTRE]
+        belief["centre"], belief["spread"] = now.mean(), now.std()
+        now, then = now - belief["centre"], zeta[rows] - belief["centre"]
         count = np.maximum(np.bincount(season, minlength=12), 1)
         mean_now, mean_then = (np.bincount(season, x, 12) / count for x in (now, then))
         now, then = now - mean_now[season], then - mean_then[season]
-        belief[SLOPE] = now @ then / max(now @ now, 1e-300)
-        belief[:12] = mean_then - belief[SLOPE] * mean_now
-        belief[SHOCK] = (then - belief[SLOPE] * now).std()
+        belief["slope"] = now @ then / max(now @ now, 1e-300)
+        belief["intercept"] = mean_then - belief["slope"] * mean_now
+        belief["shock"] = (then - belief["slope"] * now).std()
     return beliefs
 
 
@@ -56,18 +66,22 @@ def solve_waiting(
     demand: Demand, beliefs: np.ndarray, tolerance: float, guess: Waiting | None = None
 ) -> Waiting:
     """C_i = beta E ln(exp(zeta' + a_i) + exp C_i'), on a grid that follows the mean utilities."""
-    half = GRID_SPAN * np.maximum(beliefs[:, SPREAD], 0.1)
+    half = GRID_SPAN * np.maximum(beliefs["spread"], 0.1)
     shape = (len(beliefs), 12, demand.grid_points, len(demand.mix))
     warm = guess is not None and guess.table.shape == shape and demand.patience > 0
     table = guess.table.copy() if guess is not None and warm else np.zeros(shape)
-    waiting = Waiting(table, beliefs[:, CENTRE] - half, 2 * half / (demand.grid_points - 1))
+    waiting = Waiting(table, beliefs["centre"] - half, 2 * half / (demand.grid_points - 1))
     nodes, weights = normal_nodes(SHOCK_NODES)
     padded = np.pad(demand.taste, (0, -len(demand.mix) % LANES))  # the width add_row needs
     for j, belief in enumerate(beliefs if demand.patience > 0 else []):
         offset = np.linspace(-half[j], half[j], demand.grid_points)
-        ahead = belief[:12, None, None] + belief[SLOPE] * offset[:, None] + belief[SHOCK] * nodes
+        ahead = (
+            belief["intercept"][:, None, None]
+            + belief["slope"] * offset[:, None]
+            + belief["shock"] * nodes
+        )
         position = (ahead + half[j]) / waiting.step[j]
-        utility = belief[CENTRE] + offset[:, None] + padded
+        utility = belief["centre"] + offset[:, None] + padded
         if _sweep(table[j], utility, position, demand.patience * weights, tolerance) > tolerance:
             raise ConvergenceError(
                 "The value of waiting for a game did not converge. Fix a lower discount factor."
@@ -121,6 +135,17 @@ def game_sales(
     base = counted @ heads
     matched = _sell(*layout, group, zeta, base, units, observed is not None, demand.rules.durable)
     return units if matched else units * np.nan
+
+
+def purchase_chances(
+    demand: Demand, waiting: Waiting, console: np.ndarray, season: np.ndarray, zeta: np.ndarray
+) -> np.ndarray:
+    """By `[row, type]`, the chance that an owner without the game buys it this month."""
+    position = (zeta - waiting.low[console]) / waiting.step[console]
+    cell = np.clip(position.astype(int), 0, demand.grid_points - 2)
+    part = np.clip(position - cell, 0, 1)[:, None]
+    below, above = (waiting.table[console, season, cell + k] for k in (0, 1))
+    return expit(zeta[:, None] + demand.taste - below - part * (above - below))
 
 
 def _layout(

@@ -54,10 +54,7 @@ def plain_table(
 
 def experiments(context: Context[Settings], consoles: Sequence[str]) -> list[Table | Figure]:
     rows, hits = read_experiments(context), context.read("counterfactual", "hits")
-    rows["cell"] = [
-        format_cell(value) + (f" ({format_cell(low)}, {format_cell(high)})" if low <= high else "")
-        for value, low, high in zip(rows["value"], rows["low"], rows["high"], strict=True)
-    ]
+    rows["cell"] = _cells(rows)
     rows["specification"] = "(" + rows["specification"] + ")"
     named = "; ".join(f"{t} on {c}" for c, t in zip(hits["console"], hits["title"], strict=True))
     exhibits: list[Table | Figure] = []
@@ -66,7 +63,7 @@ def experiments(context: Context[Settings], consoles: Sequence[str]) -> list[Tab
         index = ["specification"] + ["changed"] * (experiment != "compatibility")
         note = (
             "Changes in cumulative sales and in the last month's non-owners. At the estimates, "
-            "(i) to (iv) have 95% intervals: 1.96 standard deviations over parameter draws."
+            "(i) to (iv) have 95% intervals, from draws of the parameters."
         )
         note += f" The hits: {named}." * ("hit" in experiment)
         exhibits.append(Table(name, title, _wide(mine, index, "cell"), note))
@@ -79,7 +76,14 @@ def experiments(context: Context[Settings], consoles: Sequence[str]) -> list[Tab
         "in the variant, first-party titles are not made. Changes are from the porting "
         "equilibrium with the ties. Welfare is in money of the first month."
     )
-    exhibits.append(Table("Ban", "A ban on exclusivity", _wide(ban, ["scenario"], "value"), note))
+    exhibits.append(
+        Table(
+            "Ban",
+            "A ban on exclusivity",
+            _wide(ban.assign(cell=_cells(ban)), ["scenario"], "cell"),
+            note,
+        )
+    )
     forced = rows[(rows["experiment"] == "compatibility") & (rows["specification"] == "(iv)")]
     both = pd.concat([forced.assign(scenario="compatibility"), ban[ban["scenario"] != "baseline"]])
     both = both[both["measure"] == "console_sales_percent"]
@@ -126,6 +130,13 @@ def makers(context: Context[Settings], consoles: Sequence[str]) -> list[Table | 
             "Console prices", "Makers' prices without royalties, and with compatibility", [panel]
         ),
         plain_table(context, "price", "makers", "Makers' prices and their certificates", note),
+    ]
+
+
+def _cells(rows: pd.DataFrame) -> list[str]:
+    return [
+        format_cell(value) + (f" ({format_cell(low)}, {format_cell(high)})" if low <= high else "")
+        for value, low, high in zip(rows["value"], rows["low"], rows["high"], strict=True)
     ]
 
 

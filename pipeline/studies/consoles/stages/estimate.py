@@ -1,18 +1,17 @@
 """Fit the full model, specification (iv), and record the utilities and first stages behind it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pipeline.errors import NumericalError
-from pipeline.inference.gmm import Optimum
 from pipeline.studies.consoles.data.blind_spots import blind_spots
 from pipeline.studies.consoles.data.observed import month_labels, read_market
 from pipeline.studies.consoles.demand import hardware
 from pipeline.studies.consoles.demand.equilibrium import Outcome, invert
 from pipeline.studies.consoles.demand.estimator import Problem, starting_points
+from pipeline.studies.consoles.demand.full_fit import fit_full_model
 from pipeline.studies.consoles.demand.instruments import console_rows, first_stages
 from pipeline.studies.consoles.demand.specifications import SPECIFICATIONS
 from pipeline.studies.consoles.model import Market, Rules, demand_at
@@ -28,17 +27,14 @@ def run(context: Context[Settings]) -> None:
     build = partial(Problem, market, SPECIFICATIONS["iv"], grids, settings)
     problem = build()
     starts = starting_points(settings.starts, context.rng("starts"))
-    ends = context.map(partial(_search, build), starts, "starts")
-    found = [end for end in ends if isinstance(end, Optimum)]
-    if not found:
-        raise NumericalError(f"No start of the estimation ended. The first: {ends[0]}")
-    fit = problem.finish(found, len(ends) - len(found))
+    fit = fit_full_model(build, starts, context.map)
     values = fit.values
     inversion = invert(market, demand_at(values, Rules(), grids))
     outcome = inversion.outcome
+    moments = sum(block.weights.shape[1] for block in problem.blocks)
     owners = outcome.adoption.owners[market.owners_month if market.owners > 0 else -1]
     context.say(
-        f"GMM objective {-2 * fit.value:,.1f} with {len(found[0].moments) - 1} moments on shocks. "
+        f"GMM objective {-2 * fit.value:,.1f} with {moments} moments on shocks. "
         f"Discount factor {values['discount']:.3f}, taste spread {values['taste_sd']:.2f}; "
         f"{owners:,.0f} households own a console."
     )
@@ -86,13 +82,6 @@ def console_utilities(
         "keen_belief_error": np.where(age > 0, error[t, j, keen], np.nan),
         "shock": np.where(age > 0, xi - values["hardware.persistence"] * np.roll(xi, 1), np.nan),
     }
-
-
-def _search(build: Callable[[], Problem], start: np.ndarray) -> Optimum | str:
-    try:
-        return build().search(start)
-    except NumericalError as error:
-        return str(error)
 
 
 def _off_grid(outcome: Outcome) -> int:

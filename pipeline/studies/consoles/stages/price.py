@@ -1,4 +1,4 @@
-"""The supply side: porting costs, developers' equilibrium, and (our extension) console prices."""
+"""The price plan; and porting costs, developers' equilibrium and (our extension) makers' prices."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,15 +7,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.errors import NumericalError
 from pipeline.numerics.deviation import best_deviation
-from pipeline.studies.consoles.data.fitted import full_model
+from pipeline.pricing.bounds import by_product
+from pipeline.pricing.plans import advise, status_quo_advice
+from pipeline.reporting.money import money
+from pipeline.studies.consoles.data.fitted import full_model, read_draws
 from pipeline.studies.consoles.data.observed import month_labels, read_market
 from pipeline.studies.consoles.model import Rules
 from pipeline.studies.consoles.settings import Settings
 from pipeline.studies.consoles.supply import porting
 from pipeline.studies.consoles.supply.baseline import Fitted, fit_at
 from pipeline.studies.consoles.supply.makers import Makers, implied_margins, nash_shifts
+from pipeline.studies.consoles.supply.plan import (
+    PRICES,
+    implied_costs,
+    months_left,
+    outlook,
+    outlook_at,
+    plan_books,
+    plan_menu,
+)
 from pipeline.workflow.context import Context
+from pipeline.workflow.plans import currency, price_doubts, write_plan
 from pipeline.workflow.run import Params
 
 SCENARIOS = ("baseline", "no_royalty", "compatibility")
@@ -32,6 +46,44 @@ def run(context: Context[Settings]) -> None:
         finer = fit_at(market, fitted.values, Rules(), grids, fitted.inversion)
         _developers(context, params, fitted, finer)
         _makers(context, params, fitted, finer)
+        if params == context.params:
+            _plan(context, fitted)
+
+
+def _plan(context: Context[Settings], fitted: Fitted) -> None:
+    settings, market = context.settings.price, fitted.market
+    costs = by_product(market.industry.consoles, settings.console_costs, "price.console_costs")
+    outlooks, months = [outlook(fitted, settings)], months_left(fitted.base.demand.extra_months)
+    notes = [
+        f"The plan covers the {months} months in which the model lets consoles still be bought "
+        "(model.extra_months), and royalties on the games now on sale. Rivals hold their prices."
+    ]
+    drawn = read_draws(context, context.params, context.settings.plan.draws) if costs else []
+    if drawn:
+        ends = context.map(partial(outlook_at, fitted, settings), drawn, "plan draws")
+        outlooks = [end for end in ends if end is not None]
+        if len(outlooks) < max(len(ends) / 2, 2):
+            raise NumericalError(
+                f"Only {len(outlooks)} of {len(ends)} draws of the parameters have a solution. Fix "
+                "the discount factor under [estimate.fixed]."
+            )
+        if len(outlooks) < len(ends):
+            notes.append(
+                f"{len(ends) - len(outlooks)} draws had no solution and are not in the band."
+            )
+    books = plan_books(
+        market, outlooks, costs or implied_costs(market, outlooks[0], settings), settings
+    )
+    menu = plan_menu(market, books.ours, months, context.settings.plan)
+    if costs:
+        advice = advise(books, menu, context.seed("certificate"), price_doubts(context, PRICES))
+    else:
+        reason = (
+            "Costs were inferred by taking each maker's price to be its best, so the plan equals "
+            "the status quo by construction. Give real costs under [price.console_costs]."
+        )
+        advice = status_quo_advice(books, menu, reason)
+    write_plan(context, advice, "in all", notes, "households")
 
 
 def _developers(context: Context[Settings], params: Params, fitted: Fitted, finer: Fitted) -> None:
@@ -86,7 +138,9 @@ def _developers(context: Context[Settings], params: Params, fitted: Fitted, fine
     if params == context.params:
         listed = zip(industry.consoles, costs["cost"], strict=True)
         context.say(
-            "Porting costs: " + ", ".join(f"{cost:,.0f} for {name}" for name, cost in listed) + ".",
+            "Porting costs: "
+            + ", ".join(f"{money(cost, currency(context))} for {name}" for name, cost in listed)
+            + ".",
             f"The equilibria from {len(ends)} starts differ in at most "
             f"{max(row['titles_unlike_first_start'] for row in rows)} of "
             f"{rows[0]['free_titles']:,} free titles.",
@@ -121,8 +175,15 @@ def _makers(context: Context[Settings], params: Params, fitted: Fitted, finer: F
     context.write("prices", pd.concat(prices), params)
     if params == context.params:
         rows = table[table["scenario"] == "no_royalty"]
-        moves = ", ".join(f"{r.price_shift:+,.0f} for {r.product}" for r in rows.itertuples())
-        context.say(f"Without royalties, makers would change console prices by {moves}.")
+        unit = currency(context)
+        moves = ", ".join(
+            f"{money(r.price_shift, unit, True)} for {r.product} (earning {money(r.profit, unit)})"
+            for r in rows.itertuples()
+        )
+        context.say(
+            "The regimes are no advice. Without royalties, makers would change their past prices "
+            f"by {moves}, on full books."
+        )
 
 
 def _scenarios(makers: Makers, fitted: Fitted) -> dict[str, Makers]:

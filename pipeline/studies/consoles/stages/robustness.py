@@ -96,7 +96,9 @@ def _experiments(
         return None
     else:
         values, count = fit.values, context.settings.counterfactual.draws * (name in TABLE_1)
-        drawn = experiments.parameter_draws(values, fit.covariance, count, context.rng(name))
+        drawn = experiments.parameter_draws(
+            values, fit.covariance, fit.ends, count, context.rng(name)
+        )
     rules, grids = SPECIFICATIONS[name].rules, context.settings.model.model_dump()
     try:
         fitted = fit_at(market, values, rules, grids)
@@ -104,6 +106,8 @@ def _experiments(
     except NumericalError as error:
         context.say(f"({name}) has no experiments at the {params} parameters: {error}")
         return None
-    at_draw = partial(experiments.at_draw, fitted, discount)
+    at_draw = partial(
+        experiments.at_draw, fitted, partial(experiments.run_experiments, welfare_discount=discount)
+    )
     draws = context.map(at_draw, drawn, f"draws of ({name})") if drawn else []
     return experiments.with_intervals(results, draws).assign(specification=name)

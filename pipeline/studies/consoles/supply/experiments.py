@@ -1,19 +1,23 @@
 """The experiments of Tables 2 to 5. Each holds unobserved qualities fixed and refits beliefs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pipeline.errors import NumericalError
-from pipeline.inference.covariance import draw_parameters
+from pipeline.inference.draws import draw_between
 from pipeline.inference.results import Z_95
 from pipeline.studies.consoles.demand.equilibrium import Outcome
 from pipeline.studies.consoles.demand.estimator import SEARCHED
 from pipeline.studies.consoles.model import Market
+from pipeline.studies.consoles.settings import Price
+from pipeline.studies.consoles.supply import porting
 from pipeline.studies.consoles.supply.baseline import Fitted, fit_at
 
 KEYS = ["experiment", "changed", "measure", "console"]
+BAN = "exclusivity"
 RISE, FIRST_YEAR = 0.01, 13
 Results = dict[tuple[str, str, str, str], float]
 
@@ -37,6 +41,37 @@ def run_experiments(fitted: Fitted, welfare_discount: float) -> Results:
     for key, outcome in outcomes.items():
         results |= {(*key, *measure): value for measure, value in changes(base, outcome).items()}
         results[(*key, "welfare", "")] = fitted.welfare(outcome, welfare_discount)
+    return results
+
+
+def ban_exclusivity(fitted: Fitted, settings: Price, cost: np.ndarray) -> Results:
+    """Free every title released once there is a rival, against the equilibrium with the ties."""
+    industry, titles, observed = (
+        fitted.market.industry,
+        fitted.market.titles,
+        fitted.versions.observed,
+    )
+    expected, discount = fitted.prospects(settings), fitted.values["discount"]
+    solve = partial(porting.solve_porting, fitted.base, fitted.versions, expected, cost)
+    contested = titles.release >= np.sort(industry.launch)[1]
+    freed = fitted.choices | porting.open_choices(industry, titles.release, contested)
+    made = ~(contested & titles.first_party)[:, None]
+    ends = {
+        "baseline": solve(fitted.choices, observed),
+        "ban": solve(freed, observed),
+        "ban_without_first_party": solve(freed & made, observed & made),
+    }
+    before = ends["baseline"].outcome
+    results: Results = {}
+    for scenario, end in ends.items():
+        found = changes(before, end.outcome)
+        found["welfare", ""] = fitted.welfare(end.outcome, discount) - fitted.welfare(
+            before, discount
+        )
+        for name, count in zip(industry.consoles, end.chosen.sum(axis=0), strict=True):
+            found["titles", name] = float(count)
+        found["titles_still_moving", ""] = float(end.restless)
+        results |= {(BAN, scenario, *key): value for key, value in found.items()}
     return results
 
 
@@ -69,37 +104,48 @@ def hit_versions(market: Market) -> list[int]:
 
 
 def parameter_draws(
-    values: Mapping[str, float], covariance: np.ndarray, count: int, rng: np.random.Generator
+    values: Mapping[str, float],
+    covariance: np.ndarray,
+    ends: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
 ) -> list[dict[str, float]]:
-    """Normal draws around the estimates, moved back within the bounds of the search."""
-    rows = draw_parameters(np.array(list(values.values())), covariance, count, rng)
-    draws = [dict(zip(values, map(float, row), strict=True)) for row in rows if count > 1]
+    """Draws that fill the intervals `ends`, moved back within the bounds of the search."""
+    if count < 2:
+        return []
+    rows = draw_between(np.array(list(values.values())), covariance, ends, count, rng)
+    draws = [dict(zip(values, map(float, row), strict=True)) for row in rows]
     for draw in draws:
         draw |= {p.name: min(max(draw[p.name], p.lower), p.upper) for p in SEARCHED}
+        draw["hardware.price"] = min(draw["hardware.price"], values["hardware.price"] / 10)
     return draws
 
 
 def at_draw(
-    fitted: Fitted, discount: float | None, values: Mapping[str, float]
+    fitted: Fitted, run: Callable[[Fitted], Results], values: Mapping[str, float]
 ) -> np.ndarray | None:
-    """The experiments after inverting afresh, or None where that fails."""
+    """What `run` finds after inverting afresh, or None where that fails."""
     rules = fitted.base.demand.rules
     try:
         drawn = fit_at(fitted.market, values, rules, fitted.grids, fitted.inversion)
-        results = run_experiments(drawn, values["discount"] if discount is None else discount)
+        results = run(drawn)
     except NumericalError:
         return None
     return np.array(list(results.values()))
 
 
 def with_intervals(results: Results, draws: Sequence[np.ndarray | None]) -> pd.DataFrame:
-    """Intervals are the value +- 1.96 standard deviations over draws, too few for percentiles."""
+    """Draws are too few for percentiles, so an interval is their mean +- 1.96 standard deviations.
+
+    It is widened to hold the value, since the draws may lean to one side of the estimates.
+    """
     table = pd.DataFrame(list(results), columns=KEYS).assign(value=list(results.values()))
     solved = [draw for draw in draws if draw is not None]
     width = Z_95 * np.std(solved, axis=0, ddof=1) if len(solved) > 1 else np.nan
+    centre = np.mean(solved, axis=0) if solved else np.nan
     return table.assign(
-        low=table["value"] - width,
-        high=table["value"] + width,
+        low=np.minimum(centre - width, table["value"]),
+        high=np.maximum(centre + width, table["value"]),
         draws=len(solved),
         failed_draws=len(draws) - len(solved),
     )

@@ -1,11 +1,16 @@
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 from linearmodels.iv import IV2SLS
 
 from pipeline.errors import SettingsError
 from pipeline.inference.gmm import orthonormal
+from pipeline.inference.results import BY_PRIOR
 from pipeline.numerics.derivatives import jacobian
-from pipeline.studies.consoles.demand.estimator import START_BOX, Problem
+from pipeline.studies.consoles.demand.estimator import START_BOX, Problem, starting_points
+from pipeline.studies.consoles.demand.full_fit import fit_full_model
 from pipeline.studies.consoles.demand.instruments import console_rows, release_counts
 from pipeline.studies.consoles.demand.specifications import SPECIFICATIONS
 from pipeline.studies.consoles.paper import published
@@ -53,8 +58,12 @@ def test_slopes_of_the_moments_equal_central_differences(world, grids, defaults)
 
 
 def test_the_estimator_recovers_the_parameters(paper, grids, defaults):
-    settings = defaults.estimate.model_copy(update={"starts": 1})
-    found = montecarlo.experiment(paper, 1600, grids | {"path_pairs": 0}, settings, seed=0)
+    settings = defaults.estimate.model_copy(update={"starts": 1, "intervals": "wald"})
+    scorer = partial(
+        montecarlo._score, defaults.price, defaults.plan.model_copy(update={"draws": 4}), 1.0
+    )
+    found = montecarlo.experiment(paper, 1600, grids | {"path_pairs": 0}, settings, scorer, seed=0)
+    assert found.plans[0]["earned"] > 0.5 * found.plans[0]["attainable"] > 0
     assert (np.abs(found.estimate - found.truth) < 3.5 * found.std_error).all()
     assert found.std_error[found.parameter.index("discount")] < 0.1
 
@@ -78,3 +87,12 @@ def test_any_parameter_can_be_fixed_and_releases_have_no_effect(world, grids, de
     assert np.nanmedian(np.abs(scores)) < 1.2
     with pytest.raises(SettingsError, match="discount must lie between"):
         problem(world, grids, defaults, "iv", fixed={"discount": 1.0})
+
+
+def test_prices_that_never_move_are_left_to_a_named_prior(world, grids, defaults):
+    flat = replace(world[0], console_price=200.0 * world[0].industry.live)
+    settings = defaults.estimate.model_copy(update={"intervals": "wald"})
+    build = partial(Problem, flat, SPECIFICATIONS["iv"], grids | {"path_pairs": 0}, settings)
+    fit = fit_full_model(build, starting_points(1, np.random.default_rng(0)))
+    assert "hardware.price" in fit.noted(BY_PRIOR) and "software.price" not in fit.noted(BY_PRIOR)
+    assert fit.values["hardware.price"] == pytest.approx(-2 / 200, rel=0.05)

@@ -72,8 +72,9 @@ def test_the_value_of_waiting_equals_the_payoff_of_simulated_buyers(world):
     grid = waiting.low[0] + waiting.step[0] * np.arange(401)
     zeta, value, open_ = np.full(20_000, grid[start]), np.zeros(20_000), np.ones(20_000, bool)
     for month in range(1, 90):
-        zeta = belief[14] + belief[(month - 1) % 12] + belief[12] * (zeta - belief[14])
-        zeta += belief[13] * rng.normal(size=len(zeta))
+        zeta = belief["centre"] + belief["slope"] * (zeta - belief["centre"])
+        zeta += belief["intercept"][(month - 1) % 12]
+        zeta += belief["shock"] * rng.normal(size=len(zeta))
         buy, wait = rng.gumbel(-np.euler_gamma, size=(2, len(zeta)))
         buy += zeta + demand.taste[kind]
         buys = buy > wait + np.interp(zeta, grid, waiting.table[0, month % 12, :, kind])

@@ -10,11 +10,6 @@ from pipeline.studies.consoles.supply.baseline import fit_at
 from pipeline.studies.consoles.supply.makers import Makers, implied_margins, nash_shifts
 
 
-@pytest.fixture(scope="module")
-def fitted(world, paper, grids):
-    return fit_at(world[0], published(paper), Rules(), grids)
-
-
 def test_a_scenario_that_changes_nothing_equals_the_baseline(fitted):
     same = fitted.base.with_games(*fitted.versions.offer(fitted.versions.observed))
     assert same.adoption.units == pytest.approx(fitted.base.adoption.units, rel=1e-8)

@@ -130,6 +130,6 @@ def test_a_users_files_run_to_the_report_and_the_chains_resume(tmp_path, monkeyp
     assert prices["price"].between(300, 10_000).all()
     report = tmp_path / "out" / "rentals" / "report"
     page = (report / "index.html").read_text(encoding="utf-8")
-    assert "1,200.00, 1,700.00" in page
+    assert "1,200, 1,700" in page
     assert "headline" not in page
     assert not (report / "scorecard.parquet").exists()
