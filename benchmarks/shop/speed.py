@@ -1,5 +1,6 @@
 """`dynprice advise` from a CSV file to its report, in a fresh process."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -8,8 +9,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.timing import measure
-from pipeline.studies.shop.data.export import PATTERNS, draw_export
+from pipeline.studies.shop.data.export import draw_export
 from pipeline.studies.shop.data.world import draw_shop
+from pipeline.studies.shop.settings import PATTERNS
 
 SIZES = ((250_000, "month"), (250_000, "week"), (10_000_000, "week"))
 
@@ -25,6 +27,10 @@ def time_advice(scratch: Path, lines: int, period: str) -> tuple[str, ...]:
     words = ["--period", period, "--out", scratch / f"{lines}-{period}", "--jobs", 1]
     for (role, pattern), cost in zip(PATTERNS.items(), shop.costs, strict=True):
         words += [f"--{role}", pattern, f"--{role}-cost", cost]
-    used = measure([sys.executable, "-m", "pipeline", "advise", *map(str, [file, *words])])
+    command = [sys.executable, "-m", "pipeline", "advise", *map(str, [file, *words])]
+    compiled = {name: v for name, v in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    if lines < 1e6:
+        measure(command, compiled)
+    used = measure([*command, "--force"], compiled)
     figures = (f"{used.seconds:.1f}", f"{used.cpu_seconds:.1f}", f"{used.peak() / 1000:.2f}")
     return f"{count:,}", period, *figures

@@ -15,6 +15,8 @@ from pipeline.workflow.settings import (
 )
 
 Cost = Annotated[float, Field(ge=0, le=1e15)] | Literal["log"]
+# The products of a made-up shop, for a run without data.
+PATTERNS = {"durable": "Machine*", "consumable": "Refill*"}
 
 
 class Products(Section):

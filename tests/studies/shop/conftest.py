@@ -6,9 +6,10 @@ import pytest
 
 from pipeline import api
 from pipeline.studies.shop import STUDY
-from pipeline.studies.shop.data.export import PATTERNS, draw_export
+from pipeline.studies.shop.data.export import draw_export
 from pipeline.studies.shop.data.trial import run_trial
 from pipeline.studies.shop.data.world import draw_shop
+from pipeline.studies.shop.settings import PATTERNS
 from pipeline.workflow.settings import load_settings, nest
 
 CHOICES = {

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 from pipeline.errors import InputError
 from pipeline.tables.names import plain, quote
 
-TABLE = "sales"
+TABLE, LONGEST = "sales", 80
 NEEDED = {
     "customer": "who bought, since the method follows customers over time",
     "date": "the day of the sale",
@@ -23,12 +24,14 @@ class Headers:
         self.usual, self.given = usual, given
         lists = [*(entry["names"] for entry in usual.values()), *given.values()]
         self._known = {plain(name) for names in lists for name in names} - {""}
+        self._words = {word for entry in usual.values() for word in entry.get("words", ())}
 
     def recognised(self, row: Sequence[str]) -> int:
         """How much a row looks like the header. A title is one cell, and a header several."""
         return sum(
-            2 if plain(cell) in self._known else any(self._suggests(n, cell) for n in self.usual)
+            2 if plain(cell) in self._known else bool(self._words & _words(cell))
             for cell in row[:300]
+            if len(cell) < LONGEST
         )
 
     def choose(self, row: Sequence[str], file: str) -> dict[str, str]:
@@ -87,10 +90,11 @@ class Headers:
         return found
 
     def _suggests(self, name: str, header: str) -> bool:
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold()
-        words = " ".join(["", *re.findall(r"[^\W_]+|#", spaced), ""])
-        fits, barred = (
-            any(f" {word} " in words for word in self.usual[name].get(kind, ()))
-            for kind in ("words", "unless")
-        )
-        return fits and not barred and len(header) < 60
+        words, entry = _words(header), self.usual[name]
+        return bool(words & {*entry.get("words", ())}) and not words & {*entry.get("unless", ())}
+
+
+def _words(header: str) -> set[str]:
+    """Its words, in camelCase too, and each pair of neighbours."""
+    words = re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold())
+    return {*words, *map(" ".join, pairwise(words))}

@@ -10,7 +10,6 @@ from pipeline.studies.shop.data.world import KINDS, Shop, timing
 NAMES = ("Machine X", "Refill", "Refill 3-pack", "Mug", "Descaler", "Gift card")
 MACHINE, REFILL, PACK = 0, 1, 2
 OTHER_PRICES = (9.5, 12.0, 25.0)
-PATTERNS = {"durable": "Machine*", "consumable": "Refill*"}
 FIRST_MONTH = np.datetime64("2022-01")
 ABSENT, WAITING, ACTIVE, GONE = range(4)
 # Shares of lines, and for wholesalers of customers.

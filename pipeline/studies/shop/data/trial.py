@@ -11,14 +11,14 @@ from pipeline.pricing.plans import Advice
 from pipeline.pricing.scoring import score_plans
 from pipeline.studies.shop.data import fitted
 from pipeline.studies.shop.data.cleaning import clean
-from pipeline.studies.shop.data.export import PATTERNS, draw_export
+from pipeline.studies.shop.data.export import draw_export
 from pipeline.studies.shop.data.lines import plain_lines
 from pipeline.studies.shop.data.states import build_states, to_log
 from pipeline.studies.shop.data.world import Shop, TrueBooks, draw_shop
 from pipeline.studies.shop.demand.fitting import Choices, Estimate
 from pipeline.studies.shop.demand.holdout import fit_and_validate
 from pipeline.studies.shop.model import Log
-from pipeline.studies.shop.settings import Products, Settings
+from pipeline.studies.shop.settings import PATTERNS, Products, Settings
 from pipeline.studies.shop.supply.books import ShopBooks
 from pipeline.studies.shop.supply.plan import plan_prices, shop_menu
 from pipeline.tables.cleaning import Cleaning

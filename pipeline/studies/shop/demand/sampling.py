@@ -127,6 +127,9 @@ class _Problem:
             best = (there**2).sum(axis=-1).argmin(axis=0)
             points, here = candidates[best, every], there[best, every]
             damping *= np.array([30, 0.3, 0.5, 3])[best]
-            if promised.max() < 0.01:
+            if (
+                np.quantile(promised, 0.75) < 0.01
+                and promised[(here**2).sum(axis=1).argmin()] < 0.01
+            ):
                 break
         return points, (here**2).sum(axis=1) / 2, promised

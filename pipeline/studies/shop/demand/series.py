@@ -19,6 +19,8 @@ SHOCKS = (0.005, 0.02, 0.05, 0.12, 0.3)
 WHOLE = 0.6
 # The log odds against each next size of a trend or a drift.
 RARER = 0.7
+# A setting this far below the best, in log evidence, is not searched from.
+NEGLIGIBLE = 3.0
 
 
 @dataclass(frozen=True)
@@ -142,7 +144,7 @@ class Regression:
         sizes = [*(block.sizes for block in blocks.values()), SHOCKS]
         self.settings = np.array(list(itertools.product(*sizes)))
         # A drift can mimic any lasting price, so each larger size of one is less likely beforehand.
-        ranks = np.array(list(itertools.product(*(range(len(s)) for s in sizes))))
+        self._ranks = ranks = np.array(list(itertools.product(*(range(len(s)) for s in sizes))))
         self._log_prior = -RARER * ranks[:, :-1] @ [block.lasting for block in blocks.values()]
 
     def root(self, setting: np.ndarray, extra: np.ndarray | float = 0.0) -> np.ndarray:
@@ -152,23 +154,40 @@ class Regression:
         return cholesky(covariance, lower=True, check_finite=False)
 
     def evidence(self, residual: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """[setting, candidate]: the log density of `residual[candidate]`.
+        """[setting, candidate]: the log density of `residual[candidate]`, with the setting's prior.
 
         A candidate has further regressors `slopes[candidate]`, with standard normal coefficients.
+        The search spreads from the best settings found so far, and those that it does not reach
+        get minus infinity.
         """
-        stacked = np.concatenate([residual[..., None], slopes], axis=-1)
-        flat = np.hstack(list(stacked))
-        moments, volumes = [], []
-        for setting in self.settings:
+        flat = np.hstack(list(np.concatenate([residual[..., None], slopes], axis=-1)))
+        found = np.full((len(self.settings), len(residual)), -np.inf)
+        spread = np.zeros(len(found), bool)
+        fresh = np.array([np.ravel_multi_index(self._ranks[-1] // 2, self._ranks[-1] + 1)])
+        while True:
+            found[fresh] = self._densities(fresh, flat, len(residual))
+            best = found.max(axis=1)
+            edge = np.flatnonzero((best > best.max() - NEGLIGIBLE) & ~spread)
+            if not len(edge):
+                return found
+            edge = edge[np.argsort(-best[edge], kind="stable")[: 1 + spread.sum() // 2]]
+            spread[edge] = True
+            near = ((self._ranks[:, None] != self._ranks[edge]).sum(axis=2) == 1).any(axis=1)
+            fresh = np.flatnonzero(near & np.isinf(best))
+
+    def _densities(self, chosen: np.ndarray, flat: np.ndarray, candidates: int) -> np.ndarray:
+        white, volumes = np.empty((len(chosen), *flat.shape)), np.empty(len(chosen))
+        for row, setting in enumerate(self.settings[chosen]):
             root = self.root(setting)
-            white = solve_triangular(root, flat, lower=True, check_finite=False)
-            moments.append(white.reshape(len(flat), len(stacked), -1).transpose(1, 0, 2))
-            volumes.append(np.log(np.diag(root)).sum())
-        white = np.array(moments)
-        gram = white.swapaxes(-1, -2) @ white
-        inner, cross = gram[..., 1:, 1:] + np.eye(slopes.shape[-1]), gram[..., 1:, :1]
+            white[row] = solve_triangular(root, flat, lower=True, check_finite=False)
+            volumes[row] = np.log(np.diag(root)).sum()
+        width = flat.shape[1] // candidates
+        each = white.reshape(len(chosen), len(flat), candidates, width).transpose(0, 2, 1, 3)
+        gram = each.swapaxes(-1, -2) @ each
+        inner, cross = gram[..., 1:, 1:] + np.eye(width - 1), gram[..., 1:, :1]
         misfit = gram[..., 0, 0] - (cross * np.linalg.solve(inner, cross)).sum(axis=(-2, -1))
-        return -(misfit + np.linalg.slogdet(inner)[1]) / 2 + (self._log_prior - volumes)[:, None]
+        prior = self._log_prior[chosen]
+        return (prior - volumes)[:, None] - (misfit + np.linalg.slogdet(inner)[1]) / 2
 
     def grouped(self, chosen: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Each setting among `chosen`, with the draws that have it."""

@@ -7,9 +7,8 @@ import pyarrow as pa
 
 from pipeline.studies.shop.data.cleaning import Cleaned, clean
 from pipeline.studies.shop.data.columns import TABLE, Headers
-from pipeline.studies.shop.data.export import PATTERNS
 from pipeline.studies.shop.data.lines import OF_THE_ORDER, plain_lines
-from pipeline.studies.shop.settings import Products, Settings
+from pipeline.studies.shop.settings import PATTERNS, Products, Settings
 from pipeline.tables.datacheck.activity import activity, price_jumps
 from pipeline.tables.datacheck.lines import overlapping_parts
 from pipeline.tables.datacheck.review import listed

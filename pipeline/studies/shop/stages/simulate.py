@@ -1,9 +1,9 @@
 """A made-up shop's sales export, and the settings that it needs."""
 
-from pipeline.studies.shop.data.export import PATTERNS, draw_export
+from pipeline.studies.shop.data.export import draw_export
 from pipeline.studies.shop.data.world import draw_shop, true_values
 from pipeline.studies.shop.model import CONSUMABLE, DURABLE
-from pipeline.studies.shop.settings import Settings
+from pipeline.studies.shop.settings import PATTERNS, Settings
 from pipeline.workflow.context import Context
 
 

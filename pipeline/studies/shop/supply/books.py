@@ -36,9 +36,14 @@ class ShopBooks(Books):
     ) -> None:
         self.demand, self.log, self.costs, self.owners = demand, log, costs, owners
         self.discount = discount ** (1 / log.per_year)
+        self._last: tuple[dict[str, float], Terms] | None = None
 
     def terms(self, prices: np.ndarray) -> Terms:
-        return terms(self.demand, self.log, dict(zip(self.log.products, prices, strict=True)))
+        """The last are kept, since the accounts and the sales are often wanted together."""
+        by_role = dict(zip(self.log.products, prices, strict=True))
+        if self._last is None or self._last[0] != by_role:
+            self._last = by_role, terms(self.demand, self.log, by_role)
+        return self._last[1]
 
     def profit(self, schedules: np.ndarray) -> np.ndarray:
         return np.array([self.accounts(schedule[-1]).profit for schedule in schedules])
