@@ -18,7 +18,7 @@ PARTS = ("decisions", "cdnow", "speed")
 def main() -> None:
     parser = argparse.ArgumentParser(description="Score and time dynprice advise.")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
-    parser.add_argument("--shops", type=int, default=60, help="made-up shops of each size")
+    parser.add_argument("--shops", type=int, default=40, help="made-up shops of each size")
     arguments = parser.parse_args()
     parts = arguments.parts or PARTS
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):

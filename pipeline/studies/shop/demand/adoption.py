@@ -33,7 +33,7 @@ PRIORS = {
     "keenness.use": (0.3, 0.3),  # the rise in log use across one standard deviation
     "keenness.log_use": (0.0, 0.5),  # of the typical buyer, over the mean of past buyers
     "market.log_size": (0.0, 1.0),  # of the pool at the start, over a first guess
-    "market.arrivals": (0.0, 0.3),  # a year, over that guess; none if negative
+    "market.arrivals": (-0.05, 0.2),  # a year, over that guess; none if negative
     "market.log_age": (np.log(0.5), 1.2),  # years for which the first pool had been waiting
 }
 # With nothing else to go on, the market is this many times the durable's buyers in the log.
@@ -89,7 +89,7 @@ class AdoptionModel:
             self.guess += sold / 2
             # Those seen for the first time are arrivals, or were there all along.
             seen = (pool.newcomers + 1) * log.per_year / self.guess
-            priors["market.arrivals"] = (0.25 * seen, 0.75 * seen)
+            priors["market.arrivals"] = (0.0, 0.6 * seen)
         # If keenness decides, buyers are the top of the market. Earlier owners took time to win.
         priors["keenness.typical"] = (-0.8 * ndtri(min(sold / self.guess, 1) / 2), 0.8)
         years = pool.earlier_owners / (sold * log.per_year / log.seen)

@@ -127,9 +127,7 @@ class _Problem:
             best = (there**2).sum(axis=-1).argmin(axis=0)
             points, here = candidates[best, every], there[best, every]
             damping *= np.array([30, 0.3, 0.5, 3])[best]
-            if (
-                np.quantile(promised, 0.75) < 0.01
-                and promised[(here**2).sum(axis=1).argmin()] < 0.01
-            ):
+            leader = (here**2).sum(axis=1).argmin()
+            if max(np.quantile(promised, 0.75), promised[leader]) < 0.01:
                 break
         return points, (here**2).sum(axis=1) / 2, promised
