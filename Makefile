@@ -31,6 +31,7 @@ oldest: setup
 bench: setup
 	$(PIP) -c requirements.lock econirl==0.1.1
 	$(BIN)/python -m benchmarks $(BENCH)
+	$(if $(BENCH),,$(BIN)/python -m benchmarks.shop)
 
 # Rewrites the reference pages that are made from data_specs.
 docs: setup

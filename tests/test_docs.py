@@ -34,10 +34,13 @@ def run_commands(page, folder, after=""):
 
 def test_the_tutorials_commands_run(tmp_path):
     printed = run_commands(ROOT / "docs" / "tutorial.md", tmp_path)
-    assert printed.count("estimate: done") == 1
-    assert "stale    setting price.ebook_wholesale changed" in printed
-    prices = pd.read_parquet(tmp_path / "outputs/printers/ebooks/counterfactual/prices.parquet")
-    assert prices.query("scenario == 'no_loss' and product == 'device'")["price"].min() >= 50
+    assert "estimate: fresh" in printed
+    for page in ("README.md", "docs/tutorial.md", "docs/studies/shop.md"):
+        shown = re.search(r"Plan: .*?\$[\d.]+ to", (ROOT / page).read_text())[0]
+        assert shown in printed
+    plan = pd.read_parquet(tmp_path / "outputs/shop/price/plan.parquet")
+    assert plan.query("role == 'consumable'")["price"].tolist() == [33, 33]
+    assert "lifetime_value" in printed
 
 
 def test_the_ebooks_example_runs_on_the_complete_journey(tmp_path):

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.shop import cdnow
 from pipeline.errors import InputError, SettingsError
+from pipeline.studies.shop.data.fitted import withdrawn_doubts
 from pipeline.studies.shop.data.trial import run_trial, score_trial
 from pipeline.studies.shop.data.world import true_values
 from pipeline.studies.shop.demand.refills import fit_curve
@@ -81,6 +82,13 @@ def test_a_model_that_loses_to_the_past_advises_to_keep(run, sales):
     value = run(pd.concat([early, again]), "price", states__longest_promotion=1)("price/plan_value")
     assert (value["advice"] == "keep").all()
     assert "worse than repeating the past" in value["reason"][0]
+
+
+def test_a_product_that_is_off_the_market_gets_no_new_price(trial):
+    names, durable = {"durable": "Machine", "consumable": "Refill"}, trial.log.durable
+    ended = replace(trial.log, durable=replace(durable, covered=np.arange(36) < 30))
+    assert withdrawn_doubts(trial.log, names) == []
+    assert [doubt.split()[0] for doubt in withdrawn_doubts(ended, names)] == ["Machine"]
 
 
 def test_the_market_is_given_or_said_to_be_assumed(run, sales):

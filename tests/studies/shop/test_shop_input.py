@@ -70,6 +70,11 @@ def test_a_woocommerce_export_gives_the_same_series(run, sales, plain):
     same_series(run(pd.DataFrame(export), products__durable="mx-?")("states/series"), plain)
 
 
+def test_spaces_around_headers_do_not_pass_for_the_delimiter(run, sales, plain):
+    headers = [" Order date ", " Customer ", " Product ", " Quantity ", " Unit price "]
+    same_series(run(sales.set_axis(headers, axis=1))("states/series"), plain)
+
+
 @pytest.mark.parametrize("header", ["Umsatz", "price"])
 def test_line_totals_are_told_from_unit_prices(run, sales, plain, header):
     lines = sales.assign(price=sales["price"] * sales["quantity"])

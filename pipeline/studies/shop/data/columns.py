@@ -27,11 +27,13 @@ class Headers:
         self._words = {word for entry in usual.values() for word in entry.get("words", ())}
 
     def recognised(self, row: Sequence[str]) -> int:
-        """How much a row looks like the header. A title is one cell, and a header several."""
+        """How much a row looks like the header. A cell with a delimiter in it was split wrongly."""
+        if any(cell.strip() in (",", ";", "|") for cell in row):
+            return 0
         return sum(
             2 if plain(cell) in self._known else bool(self._words & _words(cell))
             for cell in row[:300]
-            if len(cell) < LONGEST
+            if len(cell) < LONGEST and not re.search(r"[,;|\t]", cell)
         )
 
     def choose(self, row: Sequence[str], file: str) -> dict[str, str]:

@@ -141,3 +141,13 @@ def forecast_doubts(forecasts: pd.DataFrame) -> list[str]:
         f"{percent(model)} against {percent(naive)})."
     )
     return [lost] * (model > naive)
+
+
+def withdrawn_doubts(log: Log, names: Mapping[str, str]) -> list[str]:
+    """A product whose sales have stopped may be off the market, and has no price of today."""
+    quarter = max(round(log.per_year / 4), 2)
+    return [
+        f"{names[role]} has all but stopped selling in the last {quarter} periods of the log."
+        for role, product in log.products.items()
+        if not product.covered[-quarter:].any()
+    ]

@@ -125,7 +125,8 @@ def _check_enough(log: Log, histories: Histories) -> None:
         raise InputError(
             f"Customers came back for the consumable in a later period only {whole.sum()} times; "
             f"{FEWEST_REPEATS}, in {FEWEST_PERIODS} periods, are needed. Check that the customer "
-            "column names people and not orders, widen --consumable, or export a longer log."
+            "column names people and not orders, and that --consumable names all the refills; or "
+            "export a longer log."
         )
     if log.durable is not None:
         first = histories.opening(histories.durables, BOUGHT_HERE).period

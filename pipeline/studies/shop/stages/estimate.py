@@ -50,8 +50,8 @@ def run(context: Context[Settings]) -> None:
     context.say(f"{market['owners']:,} owners, of whom about {market['active']:,.0f} are active.")
     held = fitted.held_prices(estimates, stored.roles)
     if held:
-        assumed = [f"a weak prior for the effect of the price of {stored.names[r]}" for r in held]
-        context.write("blind_spots", {"rests_on": assumed})
+        assumed = " and ".join(stored.names[role] for role in held)
+        context.write("blind_spots", {"rests_on": [f"an assumed effect of the price of {assumed}"]})
     for role, name in stored.names.items():
         row = estimates.set_index("parameter").loc[f"{role}.elasticity"]
         if role in held:

@@ -24,6 +24,7 @@ def run(context: Context[Settings]) -> None:
     demand = fitted.read_demand(context.read("estimate", "demand"))
     books = ShopBooks(demand, log, costs, settings.model.discount, market["active"])
     doubts = fitted.forecast_doubts(context.read("estimate", "held_out"))
+    doubts += fitted.withdrawn_doubts(log, names)
     advice = plan_prices(books, shop_menu(log, names, settings.plan), held, doubts, context.seed())
 
     if len(held) < len(names):
