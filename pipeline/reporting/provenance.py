@@ -12,6 +12,7 @@ SIMULATED = (
     "published estimates. The results show that the methods work; they are no new evidence for the "
     "paper."
 )
+MADE_UP = "`simulate/raw/` holds made-up data. The results show the method, and nothing else."
 OWN_DATA = (
     "The data are the user's own, and their terms of use apply to these outputs: `ingest/` and "
     "`states/` hold row-level copies. Give the same files to `--data` to reproduce the run."
@@ -25,6 +26,7 @@ def render_readme(
     flags: str,
     overrides: Mapping[str, Any],
     manifests: Sequence[Mapping[str, Any]],
+    replicates: bool = True,
 ) -> str:
     """Data availability, software, run times, and where each exhibit comes from."""
     last = manifests[-1]
@@ -36,7 +38,7 @@ def render_readme(
         f"<!-- {GENERATOR} from the manifests in this folder. -->\n# Replication record: {study}",
         f"Model: {paper}",
         "## Data availability",
-        SIMULATED if simulated else OWN_DATA,
+        (SIMULATED if replicates else MADE_UP) if simulated else OWN_DATA,
         _table(("File", "SHA-256"), raw.items()),
         "## Command",
         f"    dynprice replicate {study} {flags}" + ("" if simulated else " --data DIR"),

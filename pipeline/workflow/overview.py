@@ -20,6 +20,7 @@ def write_overview(run: Run) -> None:
         flags=f"--profile {run.profile} --seed {run.seed} --params {run.params}",
         overrides={"settings file": run.config, "--set": run.assigned},
         manifests=[vars(manifest) for manifest in manifests if manifest is not None],
+        replicates=run.study.replicates,
     )
     _write_unless_foreign(run.folder / "README.md", readme)
     folders = sorted(record.parent for record in run.folder.parent.glob(f"*/{RECORD}"))

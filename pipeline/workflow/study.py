@@ -54,6 +54,7 @@ class Study:
     settings: type[StudySettings]
     stages: tuple[Stage, ...]
     flagship: bool = False  # listed first on the index page
+    replicates: bool = True  # false where `paper` describes a model of our own
 
     @property
     def specs(self) -> Path:
