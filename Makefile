@@ -4,7 +4,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-com
 # Only what is imported gets compiled, which halves the set-up, provided that it is then kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: replicate test lint wheel oldest bench docs setup lock
+.PHONY: replicate test lint wheel oldest bench validate docs setup lock
 
 replicate: setup
 	$(BIN)/dynprice replicate $(STUDY)
@@ -32,6 +32,10 @@ bench: setup
 	$(PIP) -c requirements.lock econirl==0.1.1
 	$(BIN)/python -m benchmarks $(BENCH)
 	$(if $(BENCH),,$(BIN)/python -m benchmarks.shop)
+
+# Coverage of intervals and scores of plans, over 50 simulated samples a study. It resumes.
+validate: setup
+	$(BIN)/python -m benchmarks.validate $(STUDY)
 
 # Rewrites the reference pages that are made from data_specs.
 docs: setup
