@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from pipeline import api
-from pipeline.studies import STUDIES
+from pipeline.studies import PAPERS
 
 HEADER = (
     "Study",
@@ -41,7 +41,7 @@ def row(study: str, folder: Path) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", default=STUDIES)
+    parser.add_argument("studies", nargs="*", default=PAPERS)
     parser.add_argument("--out", type=Path, default=Path("outputs/validate"))
     parser.add_argument("--jobs", type=int)
     arguments = parser.parse_args()

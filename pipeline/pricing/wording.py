@@ -48,7 +48,7 @@ def _steady(advice: Advice, units: Units) -> str:
         [f"{n} {money(p, unit)}" for n, p in zip(menu.products, menu.current, strict=True)]
     )
     text = f"Plan: keep today's prices ({today}). {plan.reason}"
-    if np.allclose(plan.best.levels[0], menu.current, rtol=1e-4, atol=0):
+    if plan.gain <= 0 or np.allclose(plan.best.levels[0], menu.current, rtol=1e-4, atol=0):
         return text
     opening = "The" if plan.chance_of_gain < CONFIDENCE else "With that doubt set aside, the"
     return f"{text} {opening} best guess, to {moves}, would gain {_gain(plan, units)}"

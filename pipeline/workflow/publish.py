@@ -1,6 +1,6 @@
 """The end of every `report` stage: the page, the scorecard, and each exhibit as files."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,11 +19,37 @@ from pipeline.reporting.exhibits import (
 )
 from pipeline.reporting.figures import render_figure
 from pipeline.reporting.fonts import fonts_for
+from pipeline.reporting.misses import Finding, explain
 from pipeline.reporting.page import render_report
 from pipeline.reporting.scorecard import Values, build_scorecard, headline, scorecard_table
 from pipeline.reporting.tables import table_view, to_csv, to_latex
 from pipeline.tables.spelling import Spelling
 from pipeline.workflow.context import Context
+from pipeline.workflow.plans import with_plan
+from pipeline.workflow.run import Params
+
+
+def publish_paper(
+    context: Context[Any],
+    report: Report,
+    our_values: Callable[[Params], Values],
+    misses: Callable[[Values], Sequence[Finding]] = lambda published: (),
+) -> None:
+    """A paper's report: led by the plan, and on simulated data closed by the scorecard.
+
+    `misses` makes the findings on what differs, from our values at the published parameters.
+    """
+    report = with_plan(context, report)
+    if not context.simulated:
+        return publish(context, report, None)
+    values = {params: our_values(params) for params in context.parameter_sets}
+    return publish(context, report, values, misses=misses(values["published"]))
+
+
+def printed_values(context: Context[Any]) -> dict[tuple[str, str], float]:
+    """The paper's figures, by exhibit and item."""
+    printed = pd.read_csv(context.spec_path("published.csv"), index_col=["exhibit", "item"])
+    return printed["value"].to_dict()
 
 
 def publish(
@@ -31,6 +57,7 @@ def publish(
     report: Report,
     values: Mapping[Any, Values] | None,
     opening: Opening | None = None,
+    misses: Sequence[Finding] = (),
 ) -> None:
     """Write the report. `values` holds our figures by parameter set; `None` on users' data.
 
@@ -56,11 +83,15 @@ def publish(
     if values is not None:
         printed = pd.read_csv(context.spec_path("published.csv"), dtype=str, keep_default_na=False)
         scorecard = build_scorecard(printed, values["published"], values["estimated"])
+        scorecard, sections["Why figures differ"] = explain(printed, scorecard, misses)
         context.write("scorecard", scorecard)
         overview |= headline(scorecard)
         sections["Scorecard"] = [scorecard_table(scorecard)]
+        counts = ", ".join(f"{n} {verdict}" for verdict, n in overview["independent"].items())
+        causes = scorecard.loc[scorecard["verdict"] == "differs", "cause"]
         context.say(
-            "Scorecard: " + ", ".join(f"{n} {v}" for v, n in overview["counts"].items()) + "."
+            f"Scorecard, independent rows: {counts}. Of all {len(causes)} rows that differ, "
+            f"{(causes != 'unknown').sum()} are traced to a cause."
         )
 
     exhibits = [exhibit for section in sections.values() for exhibit in section]

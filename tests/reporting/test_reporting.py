@@ -17,7 +17,8 @@ from pipeline.reporting.exhibits import (
     file_stems,
 )
 from pipeline.reporting.figures import render_figure
-from pipeline.reporting.scorecard import build_scorecard, verdict
+from pipeline.reporting.misses import Alternatives, Contradiction, explain
+from pipeline.reporting.scorecard import build_scorecard, headline, verdict
 from pipeline.reporting.tables import table_view, to_csv, to_latex
 
 AWKWARD = ["<script>", "=1+1", "R&D 5% $\\frac$ #_{~^", "[x]", "@cmd", "-3.5"]
@@ -54,7 +55,7 @@ def test_claims_calibration_and_missing_values_in_the_scorecard():
         ("d", "figure", "needs_data"),
     ]
     printed = pd.DataFrame(rows, columns=["item", "kind", "status"]).assign(
-        exhibit="T", value="1", std_error="", note=""
+        exhibit="T", value="1", std_error="", note="", basis="independent", base=""
     )
     found = build_scorecard(
         printed, {("T", "a"): False, ("T", "b"): 1.0}, {("T", "a"): True, ("T", "d"): 3.0}
@@ -119,3 +120,40 @@ def test_figures_take_awkward_text_and_always_give_the_same_bytes():
     first, second = (render_figure(Figure("F", "t", panels)) for _ in range(2))
     assert first == second
     assert (first["png"][1:4], first["pdf"][:4]) == (b"PNG", b"%PDF")
+
+
+@pytest.mark.parametrize(
+    ("printed", "ours", "expected"),
+    [
+        ("106.8", 96.4, "differs"),
+        ("106.8", 100.0, "differs"),
+        ("106.8", 106.3, "match"),
+        ("100.0", 100.0, "match"),
+    ],
+)
+def test_an_index_is_scored_by_its_change_from_its_base(printed, ours, expected):
+    assert verdict(printed, "", ours, base=100) == expected
+
+
+def test_a_miss_gets_a_cause_only_from_a_computation_that_passes():
+    printed = pd.DataFrame({"item": list("abcde"), "value": "10.0"}).assign(
+        exhibit="T", std_error="", kind="figure", status="", note="", basis="independent", base=""
+    )
+    ours = {("T", item): 20.0 for item in "abcd"} | {("T", "e"): 10.0}
+    findings = [
+        Contradiction("Not shown", "", printed, False, "T: "),
+        Alternatives("Reading", "", "reading", {"x": {("T", "a"): 11.0, ("T", "b"): 1.0}}),
+        Alternatives("Input", "", "missing_input", {"y": {("T", "b"): 1.0, ("T", "c"): 15.0}}),
+        Contradiction("Shown", "", printed, True, "T: [de]"),
+    ]
+    found, tables = explain(printed, build_scorecard(printed, ours, ours), findings)
+    assert found["cause"].tolist() == [
+        "reading",
+        "missing_input",
+        "unknown",
+        "paper_inconsistent",
+        "",
+    ]
+    assert [table.title for table in tables[1:]] == ["Reading", "Input", "Shown"]
+    only_one = found.assign(basis=["input"] * 4 + ["independent"])
+    assert headline(only_one)["independent"] == {"match": 1, "near": 0, "differs": 0}

@@ -61,6 +61,7 @@ class Counterfactual(Section):
 
 class Robustness(Section):
     specifications: tuple[Literal["i", "ii", "iii", "v", "vi", "vii", "viii", "releases"], ...]
+    other_inputs: bool
     hit_units: float = Field(gt=0)
 
 

@@ -131,6 +131,7 @@ class RobustnessSettings(Section):
     max_segments: int = Field(ge=0, le=16)
     demand_variants: bool
     readings: bool
+    all_readings: bool
 
 
 class EbooksMonteCarlo(MonteCarloSettings):

@@ -85,6 +85,7 @@ class Sampler(Section):
 class Robustness(Section):
     variants: tuple[Literal["M1", "M2", "M4"], ...]
     draws: int = Field(ge=10, le=1_000_000)
+    other_inputs: bool
 
 
 class Price(Section):

@@ -21,7 +21,9 @@ def our_values(context: Context[Settings], params: Params) -> Values:
     if params == "estimated":
         values |= _estimates(context)
     if read_levels(context) == PAPER:
-        values |= _sample(context, params) | _probabilities(context, params)
+        values |= _sample(context, params) | probability_scores(
+            context.read("counterfactual", "adoption_probabilities", params)
+        )
         values |= _trajectories(context, params)
     return values
 
@@ -122,8 +124,7 @@ def _sample(context: Context[Settings], params: Params) -> Values:
     return values
 
 
-def _probabilities(context: Context[Settings], params: Params) -> Values:
-    table = context.read("counterfactual", "adoption_probabilities", params)
+def probability_scores(table: pd.DataFrame) -> Values:
     wide = table.pivot(index=["category", "level"], columns="without", values="probability")
     base, without = wide[""], wide.drop(columns="")
     fall = 100 * (1 - without.div(base, axis=0))

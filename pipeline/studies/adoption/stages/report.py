@@ -1,6 +1,7 @@
 """The report: findings in plain sentences, the paper's exhibits, our extension, diagnostics."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from pipeline.reporting.exhibits import Figure, Report, Table
 from pipeline.studies.adoption.data.observed import read_levels
@@ -8,12 +9,12 @@ from pipeline.studies.adoption.report import demand as demand_exhibits
 from pipeline.studies.adoption.report import pricing as pricing_exhibits
 from pipeline.studies.adoption.report import sample as sample_exhibits
 from pipeline.studies.adoption.report.findings import findings, notices
+from pipeline.studies.adoption.report.misses import misses
 from pipeline.studies.adoption.report.scores import our_values
 from pipeline.studies.adoption.settings import Settings
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import cleaning_table, diagnostics_table
-from pipeline.workflow.plans import with_plan
-from pipeline.workflow.publish import publish
+from pipeline.workflow.publish import publish_paper
 
 
 def run(context: Context[Settings]) -> None:
@@ -29,10 +30,7 @@ def run(context: Context[Settings]) -> None:
         "Diagnostics": _diagnostics(context),
     }
     report = Report(findings(context), sections, notices(context))
-    values: dict | None = None
-    if context.simulated:
-        values = {params: our_values(context, params) for params in context.parameter_sets}
-    publish(context, with_plan(context, report), values)
+    publish_paper(context, report, partial(our_values, context), partial(misses, context))
 
 
 def _diagnostics(context: Context[Settings]) -> list[Table]:

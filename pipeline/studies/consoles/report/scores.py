@@ -19,7 +19,15 @@ TOTALS = {
 
 
 def our_values(context: Context[Settings], params: Params) -> Ours:
-    rows, ours = read_experiments(context, params), Ours()
+    rows = read_experiments(context, params)
+    ours = experiment_scores(rows) | ban_scores(
+        context.read("counterfactual", "exclusivity", params)
+    )
+    return ours | (_estimates(context) if params == "estimated" else {})
+
+
+def experiment_scores(rows: pd.DataFrame) -> Ours:
+    ours = Ours()
     tables = {experiment: name for name, (experiment, _, _) in TABLES.items()}
     for row in rows.to_dict("records"):
         start = " ".join(filter(None, [f"({row['specification']})", row["changed"]]))
@@ -28,8 +36,7 @@ def our_values(context: Context[Settings], params: Params) -> Ours:
             ours[key, f"{start}: {row['console'] or 'outside'}"] = row["value"]
         elif measure in TOTALS:
             ours[key, f"{start}: {TOTALS[measure][0]}"] = row["value"] / TOTALS[measure][1]
-    ours |= _claims(rows) | _ban(context.read("counterfactual", "exclusivity", params))
-    return ours | (_estimates(context) if params == "estimated" else {})
+    return ours | _claims(rows)
 
 
 def _claims(rows: pd.DataFrame) -> Ours:
@@ -62,7 +69,7 @@ def _claims(rows: pd.DataFrame) -> Ours:
     return {key: bool(holds) for key, holds in claims.items()}
 
 
-def _ban(rows: pd.DataFrame) -> Ours:
+def ban_scores(rows: pd.DataFrame) -> Ours:
     ban = rows[rows["scenario"] == "ban"].set_index("measure")["value"]
     sales = ban["console_sales_percent"].to_numpy()
     return {

@@ -1,17 +1,18 @@
 """The report: findings in plain sentences, the paper's exhibits, our extension, diagnostics."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from pipeline.reporting.exhibits import Figure, Report, Table
 from pipeline.studies.consoles.report import demand
 from pipeline.studies.consoles.report import pricing as pricing_exhibits
 from pipeline.studies.consoles.report.findings import findings, notices
+from pipeline.studies.consoles.report.misses import misses
 from pipeline.studies.consoles.report.scores import our_values
 from pipeline.studies.consoles.settings import Settings
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import cleaning_table, diagnostics_table
-from pipeline.workflow.plans import with_plan
-from pipeline.workflow.publish import publish
+from pipeline.workflow.publish import publish_paper
 
 
 def run(context: Context[Settings]) -> None:
@@ -35,8 +36,5 @@ def run(context: Context[Settings]) -> None:
             cleaning_table(context, "ingest"),
         ],
     }
-    values: dict | None = None
-    if context.simulated:
-        values = {params: our_values(context, params) for params in context.parameter_sets}
     report = Report(findings(context), sections, notices(context))
-    publish(context, with_plan(context, report), values)
+    publish_paper(context, report, partial(our_values, context), partial(misses, context))

@@ -1,6 +1,7 @@
 """What demand implies: diffusion, elasticities and reading by type (Tables 2, 3 and 5)."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from pipeline.studies.ebooks.demand import books
 from pipeline.studies.ebooks.demand.solution import Demand
 from pipeline.studies.ebooks.model import TYPES
 
+SWEEP_STEP = 0.005  # Table 2's
 STEP = 1e-3
 
 
@@ -129,3 +131,22 @@ def shifted(demand: Demand, name: str, change: float) -> Demand:
 
 def _median(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
     return np.quantile(values, [0.5], weights=shares, method="inverted_cdf")
+
+
+def reader_rows(demand: Demand) -> list[dict[str, Any]]:
+    """Table 5, also at twice the book price coefficient."""
+    return [
+        {"book_price_factor": factor, "type": kind, "measure": measure, "value": value}
+        for factor in (1, 2)
+        for kind, measures in typical_readers(scaled(demand, "book_price", factor)).items()
+        for measure, value in measures.items()
+    ]
+
+
+def sweep_rows(demand: Demand, step: float) -> list[dict[str, Any]]:
+    """Table 2: owners at two steps to either side in the book price coefficient."""
+    return [
+        {"steps": steps, "book_price.base": moved.value("book_price.base"), **typical_owner(moved)}
+        for steps in range(-2, 3)
+        for moved in [shifted(demand, "book_price.base", steps * step)]
+    ]

@@ -144,10 +144,12 @@ def summarise_trials(trials: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def readings_table(readings: pd.DataFrame) -> Table:
+    frame = summarise_trials(readings, ["reading"])
+    frame.insert(2, "e-book price rises", frame["last e-book price"] > frame["first e-book price"])
     return Table(
         "Readings",
-        "Does skimming reproduce under another reading?",
-        summarise_trials(readings, ["reading"]),
+        "Do the two main claims hold under another reading?",
+        frame,
         "Joint pricing at the published parameters, on the coarser grid. Skimming is a markup that "
         "ends lower than it starts. Table 6 has markups of 78 to 9, e-book prices of 10.30 to "
         "12.44, and final ownership of 0.565 and 0.003.",

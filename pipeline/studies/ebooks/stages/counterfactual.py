@@ -16,7 +16,11 @@ from pipeline.studies.ebooks.data.fitted import (
     write_solutions,
 )
 from pipeline.studies.ebooks.data.observed import read_market
-from pipeline.studies.ebooks.demand.implied import scaled, shifted, typical_owner, typical_readers
+from pipeline.studies.ebooks.demand.implied import (
+    SWEEP_STEP,
+    reader_rows,
+    sweep_rows,
+)
 from pipeline.studies.ebooks.demand.solution import Demand
 from pipeline.studies.ebooks.model import TYPES, Market, Model
 from pipeline.studies.ebooks.settings import BUILT_IN_SCENARIOS, Scenario, Settings
@@ -191,21 +195,7 @@ def _write_demand_experiments(
 ) -> None:
     """Table 5, also at twice the book price coefficient, and Table 2's sweep of it."""
     # The paper's steps of 0.005 on its own scale, and 3% of the coefficient on any other.
-    step = 0.005 if context.simulated else 0.03 * demand.book_price.min()
-    sweep = [
-        {"steps": steps, "book_price.base": moved.value("book_price.base"), **typical_owner(moved)}
-        for steps in range(-2, 3)
-        for moved in [shifted(demand, "book_price.base", steps * step)]
-    ]
-    drawn = [[row["value"] for row in _readers(Demand(demand.model, draw))] for draw in draws]
-    context.write("readers", pd.DataFrame(_readers(demand)).assign(**band(drawn)), params)
-    context.write("sweep", sweep, params)
-
-
-def _readers(demand: Demand) -> list[dict[str, object]]:
-    return [
-        {"book_price_factor": factor, "type": kind, "measure": measure, "value": value}
-        for factor in (1, 2)
-        for kind, measures in typical_readers(scaled(demand, "book_price", factor)).items()
-        for measure, value in measures.items()
-    ]
+    step = SWEEP_STEP if context.simulated else 0.03 * demand.book_price.min()
+    drawn = [[row["value"] for row in reader_rows(Demand(demand.model, draw))] for draw in draws]
+    context.write("readers", pd.DataFrame(reader_rows(demand)).assign(**band(drawn)), params)
+    context.write("sweep", sweep_rows(demand, step), params)

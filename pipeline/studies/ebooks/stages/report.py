@@ -1,6 +1,7 @@
 """Stage: the report, under the paper's numbering."""
 
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
@@ -14,12 +15,13 @@ from pipeline.studies.ebooks.demand.solution import Demand
 from pipeline.studies.ebooks.report import checks, findings, pricing, scores
 from pipeline.studies.ebooks.report import demand as demand_exhibits
 from pipeline.studies.ebooks.report import sample as sample_exhibits
+from pipeline.studies.ebooks.report.misses import misses, table_6_against_table_5
 from pipeline.studies.ebooks.settings import Settings
 from pipeline.studies.ebooks.supply.problem import REGIMES
 from pipeline.workflow import fits
 from pipeline.workflow.context import Context
-from pipeline.workflow.plans import currency, with_plan
-from pipeline.workflow.publish import publish
+from pipeline.workflow.plans import currency
+from pipeline.workflow.publish import publish_paper
 from pipeline.workflow.run import Params
 
 
@@ -78,12 +80,15 @@ def run(context: Context[Settings]) -> None:
     ]
     if context.settings.ingest.layout == "comscore":
         notices.append(comscore.TERMS_OF_USE)
-    values = None
     if context.simulated:
         printed, published = (
             context.read("robustness", "printed_paths", "published"),
             context.read("counterfactual", "summary", "published"),
         )
+        contradiction = table_6_against_table_5(context, read_demand(context, market, "published"))
+        opening[:0] = [
+            f"{contradiction.title}. {contradiction.text.partition(' The table')[0]}"
+        ] * contradiction.shown
         opening.append(
             findings.skimming_finding(printed, published, _optional(context, "readings"))
         )
@@ -94,9 +99,12 @@ def run(context: Context[Settings]) -> None:
         sections["Robustness"].append(checks.table_9(context.read("montecarlo", "summary")))
         if context.has("montecarlo", "plan_summary"):
             sections["Robustness"].append(score_table(context.read("montecarlo", "plan_summary")))
-        values = {params: _scores(context, observed, params) for params in context.parameter_sets}
-        values["estimated"] |= _sample_scores(context, observed, estimated)
-    publish(context, with_plan(context, Report(opening, sections, notices)), values)
+
+    def our_values(params: Params) -> scores.Scores:
+        own = _sample_scores(context, observed, estimated) if params == "estimated" else {}
+        return _scores(context, observed, params) | own
+
+    publish_paper(context, Report(opening, sections, notices), our_values, partial(misses, context))
 
 
 def _regime_exhibits(

@@ -160,6 +160,8 @@ def _cost_trials(context: Context[Settings], demand: Demand, baseline: Baseline)
 def _reading_trials(context: Context[Settings], demand: Demand, baseline: Baseline) -> Labelled:
     target, trials = context.spec("parameters.toml")["supply"]["first_ebook_price"], []
     for name, reading in context.spec("readings.toml").items():
+        if not (reading.pop("always", False) or context.settings.robustness.all_readings):
+            continue
         read = replace(demand, model=replace(demand.model, **reading.pop("model", {})))
         myopic, scenario = reading.pop("myopic", False), Scenario(**reading)
         terms = replace(baseline.terms(scenario), myopic=myopic)

@@ -86,6 +86,11 @@ def _scenarios(context: Context[Settings], params: Params) -> Found:
         if row.shock == "random":
             found["Figure 4", f"% whose {row.measure} rises"] = 100 * row.share_rising
             found["Figure 4", f"% whose {row.measure} falls"] = 100 * row.share_falling
+    return found | tariff_scores(outcomes)
+
+
+def tariff_scores(outcomes: pd.DataFrame) -> Found:
+    found = Found()
     for shock, reading in READINGS.items():
         tables = {name: indexed(outcomes, tariff, shock) for name, tariff in TARIFFS.items()}
         for name, table in tables.items():

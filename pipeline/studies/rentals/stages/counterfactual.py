@@ -15,7 +15,7 @@ from pipeline.studies.rentals.supply.accounts import SHOCKS, settle_each, subscr
 from pipeline.studies.rentals.supply.bands import changes, with_bands
 from pipeline.studies.rentals.supply.market import Demand, Market
 from pipeline.studies.rentals.supply.plan import plan_names
-from pipeline.studies.rentals.supply.tariffs import Form, outcomes
+from pipeline.studies.rentals.supply.tariffs import Form, mail_forms, outcomes, streaming_forms
 from pipeline.workflow.context import Context
 from pipeline.workflow.plans import currency
 
@@ -69,32 +69,6 @@ def _banded_outcomes(
     demand: Demand, draws: list[Tastes], settings: Price, task: tuple[list[Loop], list[Form]]
 ) -> list[dict]:
     return with_bands(demand, draws, task[0], outcomes(demand, settings, task))
-
-
-def mail_forms(demand: Demand, cost: float, high_cost: float) -> list[Form]:
-    """Today's fees, then the tariffs of Tables 6, 7, 8, 11 and 10."""
-    forms = [
-        Form("current", cost, fees=tuple(demand.environment.prices)),
-        Form("optimal", cost),
-        Form("high_cost", high_cost),
-        Form("film_at_cost", cost, film_price=cost),
-        Form("two_part", cost, film_price=None),
-    ]
-    if len(demand.shares) > 1:
-        forms.append(Form("by_service_time", cost, by_service_time=True))
-    return forms
-
-
-def streaming_forms(costs: list[float]) -> list[Form]:
-    return [
-        form
-        for cost in costs
-        for form in (
-            Form("subscription", cost),
-            Form("per_film", cost, film_price=None, fees=(0.0,)),
-            Form("two_part", cost, film_price=None),
-        )
-    ]
 
 
 def _money(demand: Demand, market: Market, shock: str, cost: float) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The report: findings in plain sentences, the paper's exhibits, and diagnostics."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from pipeline.reporting.exhibits import Figure, Report, Table
 from pipeline.studies.rentals.data.fitted import read_demand
@@ -8,13 +9,13 @@ from pipeline.studies.rentals.report import demand as demand_exhibits
 from pipeline.studies.rentals.report import pricing as pricing_exhibits
 from pipeline.studies.rentals.report import sample as sample_exhibits
 from pipeline.studies.rentals.report.findings import findings, notices
+from pipeline.studies.rentals.report.misses import misses
 from pipeline.studies.rentals.report.results import sample_cells
 from pipeline.studies.rentals.report.scores import our_values
 from pipeline.studies.rentals.settings import Settings
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import cleaning_table, diagnostics_table
-from pipeline.workflow.plans import with_plan
-from pipeline.workflow.publish import publish
+from pipeline.workflow.publish import publish_paper
 
 
 def run(context: Context[Settings]) -> None:
@@ -31,10 +32,12 @@ def run(context: Context[Settings]) -> None:
         ],
     }
     report = Report(findings(context, demand), sections, notices(context))
-    values: dict | None = None
-    if context.simulated:
-        values = {params: our_values(context, params, sample) for params in context.parameter_sets}
-    publish(context, with_plan(context, report), values)
+    publish_paper(
+        context,
+        report,
+        lambda params: our_values(context, params, sample),
+        partial(misses, context),
+    )
 
 
 def _diagnostics(context: Context[Settings]) -> list[Table]:

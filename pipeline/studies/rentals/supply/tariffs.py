@@ -105,6 +105,32 @@ class Search:
         return np.asarray(found.x)
 
 
+def mail_forms(demand: Demand, cost: float, high_cost: float) -> list[Form]:
+    """Today's fees, then the tariffs of Tables 6, 7, 8, 11 and 10."""
+    forms = [
+        Form("current", cost, fees=tuple(demand.environment.prices)),
+        Form("optimal", cost),
+        Form("high_cost", high_cost),
+        Form("film_at_cost", cost, film_price=cost),
+        Form("two_part", cost, film_price=None),
+    ]
+    if len(demand.shares) > 1:
+        forms.append(Form("by_service_time", cost, by_service_time=True))
+    return forms
+
+
+def streaming_forms(costs: list[float]) -> list[Form]:
+    return [
+        form
+        for cost in costs
+        for form in (
+            Form("subscription", cost),
+            Form("per_film", cost, film_price=None, fees=(0.0,)),
+            Form("two_part", cost, film_price=None),
+        )
+    ]
+
+
 def search_box(market: Market, form: Form, random: bool) -> Search:
     """Steps reach past what anyone would pay for the next plan; further with the shock on."""
     steps = np.diff(market.value[0], axis=1, prepend=0).max(axis=0)

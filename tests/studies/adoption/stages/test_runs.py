@@ -4,6 +4,7 @@ import pytest
 
 from pipeline import api
 from pipeline.errors import SettingsError
+from tests.studies.scorecards import assert_misses_are_traced
 
 QUICK = {"profile": "quick", "jobs": 1, "quiet": True}
 
@@ -23,7 +24,7 @@ def test_every_row_of_the_scorecard_is_computed_and_every_miss_explained(quick):
     scorecard = read(quick, "report/scorecard")
     computable = scorecard[scorecard["verdict"] != "needs_data"]
     assert computable[["at_published", "at_estimates"]].notna().all(axis=None)
-    assert (scorecard.loc[scorecard["verdict"] != "match", "note"] != "").all()
+    assert_misses_are_traced(quick / "adoption")
     assert scorecard.query("exhibit == 'Table 6'")["at_estimates"].notna().all()
 
 

@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 from pipeline import api
+from tests.studies.scorecards import assert_misses_are_traced
 
 
 @pytest.fixture(scope="module")
@@ -17,7 +18,7 @@ def read(out, name):
 
 def test_every_row_that_quick_asks_for_is_computed_and_every_miss_explained(quick):
     scorecard = read(quick, "report/scorecard")
-    assert (scorecard.loc[scorecard["verdict"] != "match", "note"] != "").all()
+    assert_misses_are_traced(quick / "consoles")
     asked = scorecard[~scorecard["item"].str.contains(r"\((?:vi*|releases)\)|Myopia")]
     assert asked["at_estimates"].notna().all()
     tested = asked["exhibit"].str.contains(r"Table [2-5]|Abstract")

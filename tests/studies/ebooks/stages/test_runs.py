@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from pipeline import api
+from tests.studies.scorecards import assert_misses_are_traced
 
 SCENARIOS = {
     "counterfactual.scenarios.unchanged": {},
@@ -59,6 +60,11 @@ def test_the_scorecard_computes_every_row_that_needs_no_data(out):
     assert verdicts["The seller should skim on the device: its markup falls"] == "differs"
     assert verdicts["joint: e-book price, 2008"] == "calibrated"
     assert verdicts["avid: e-books of an owner"] == "match"
+    assert_misses_are_traced(out / "ebooks")
+    skimming = scorecard[scorecard["item"].str.contains("should skim")].iloc[0]
+    assert (skimming["cause"], skimming["finding"]) == ("paper_inconsistent", "Finding 1")
+    fed = pd.read_csv(out / "ebooks/report/tables/finding-1.csv")["computed"]
+    assert fed.tolist() == pytest.approx([76.1, 62.7, 48.4, 38.3, 35.5, 27.7], rel=0.02)
 
 
 def test_users_scenarios_do_what_they_say(out):

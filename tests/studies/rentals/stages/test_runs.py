@@ -7,6 +7,7 @@ from pipeline.studies.rentals.demand.panel import day_numbers
 from pipeline.studies.rentals.stages import estimate
 from pipeline.workflow import publish
 from pipeline.workflow.context import Context
+from tests.studies.scorecards import assert_misses_are_traced
 
 # The other variants are fitted in test_rentals_estimator.py, at a tenth of the cost.
 QUICK = {"profile": "quick", "jobs": 1, "quiet": True}
@@ -32,7 +33,7 @@ def test_every_row_of_the_scorecard_is_computed_and_every_miss_explained(quick):
     assert scorecard.loc[printed["status"] != "needs_data", "at_published"].notna().all()
     other_model = scorecard["item"].str.match("M[124],")
     assert scorecard.loc[~other_model, "at_estimates"].notna().all()
-    assert (scorecard.loc[scorecard["verdict"] != "match", "note"] != "").all()
+    assert_misses_are_traced(quick / "rentals")
 
 
 def test_quick_gives_the_stored_values(quick):
