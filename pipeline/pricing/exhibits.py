@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from pipeline.reporting.exhibits import CURRENCY, Bars, Figure, Line, Panel, Table
-from pipeline.reporting.money import in_money, percent
+from pipeline.reporting.money import percent
 
 MOST_PANELS = 6
 
@@ -83,7 +83,7 @@ def _price_table(plan: pd.DataFrame, currency: str) -> Table:
         "lower": "lowest allowed",
         "upper": "highest allowed",
     }
-    frame = in_money(steady[["product", *names]], names, currency)
+    frame = steady[["product", *names]].rename(columns=names)
     change = (steady["price"] / steady["current"].where(steady["current"] > 0) - 1).fillna(0)
     frame.insert(3, "change", [percent(share, True) if share else "none" for share in change])
     return Table(
@@ -91,6 +91,8 @@ def _price_table(plan: pd.DataFrame, currency: str) -> Table:
         "One new price for each product, from the first period after the data",
         frame,
         "Unless plan.bounds says otherwise, a price may go a little beyond those in the data.",
+        money=list(names.values()),
+        currency=currency,
     )
 
 
@@ -102,7 +104,7 @@ def _value_table(value: pd.DataFrame, currency: str) -> Table:
         "gain_high": "to",
         "gain_from_breaking": "gain from breaking it after a year",
     }
-    frame = in_money(value[["plan", "advice", *names]], names, currency)
+    frame = value[["plan", "advice", *names]].rename(columns=names)
     frame.insert(6, "chance of a gain", value["chance_of_gain"].map("{:.0%}".format))
     return Table(
         "Plan value",
@@ -111,15 +113,19 @@ def _value_table(value: pd.DataFrame, currency: str) -> Table:
         "steady is one new price for each product, and path an announced schedule. Where the "
         "advice is keep, the row describes the best change found, which is not advised.",
         missing="only a path is a promise",
+        money=list(names.values()),
+        currency=currency,
     )
 
 
 def _test_table(test: pd.DataFrame, currency: str) -> Table:
-    frame = in_money(test, {"current": "today", "price": "test price"}, currency)
+    frame = test.rename(columns={"current": "today", "price": "test price"})
     return Table(
         "Price test",
         "The test that would settle it",
         frame.rename(columns={"precision": "error of the elasticity"}),
         "Each row is a group chosen at random, which faces a new price for that product alone. "
         "As many again keep today's prices.",
+        money=["today", "test price"],
+        currency=currency,
     )

@@ -21,6 +21,8 @@ class Table:
     frame: pd.DataFrame
     note: str = ""
     missing: str = "does not apply"
+    money: Sequence[str] = ()  # columns shown in `currency`; the CSV file keeps their numbers
+    currency: str = ""
 
 
 @dataclass(frozen=True)

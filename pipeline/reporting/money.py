@@ -1,9 +1,7 @@
 """Amounts as people write them."""
 
 import math
-from collections.abc import Callable, Mapping
-
-import pandas as pd
+from collections.abc import Callable
 
 MAGNITUDES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 
@@ -46,9 +44,3 @@ def percent(share: float, signed: bool = False) -> str:
 def between(low: float, high: float, write: Callable[[float], str], opening: str = ", ") -> str:
     """A 90% band to follow a figure, or nothing where there is none."""
     return f"{opening}90% band {write(low)} to {write(high)}" if math.isfinite(low + high) else ""
-
-
-def in_money(frame: pd.DataFrame, names: Mapping[str, str], currency: str) -> pd.DataFrame:
-    """`frame` with the columns `names` written as money, under their new names."""
-    written = {n: frame[n].map(lambda x: money(x, currency), na_action="ignore") for n in names}
-    return frame.assign(**written).rename(columns=names)

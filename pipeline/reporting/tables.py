@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.reporting.exhibits import Table
-from pipeline.reporting.money import amount
+from pipeline.reporting.money import amount, money
 
 # A number as `format_cell` or `money` writes it, with any unit.
 AMOUNT = re.compile(r"[+-]?[^\w\s]?(\d[\d,.]*(e[+-]\d+)?|inf)( [a-z]+illion)?(%| [A-Z]{3})?")
@@ -47,6 +48,12 @@ def format_cell(value: Any) -> str:
 def table_view(table: Table) -> dict[str, Any]:
     """The header, the rows as text, each column's kind, and the note with the reason for dashes."""
     columns = [table.frame.iloc[:, index] for index in range(table.frame.shape[1])]
+    columns = [
+        column.map(partial(money, currency=table.currency), na_action="ignore")
+        if column.name in table.money
+        else column
+        for column in columns
+    ]
     cells = [[format_cell(value) for value in column.astype(object)] for column in columns]
     dashed = any(DASH in column for column in cells)
     return {

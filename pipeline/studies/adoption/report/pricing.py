@@ -23,7 +23,7 @@ def price_paths(context: Context[Settings], levels: Levels) -> list[Table | Figu
         totals[f"own {name}"] = rows["owners"].round().astype(int)
         for heading, ends in (
             ("90% band", ["low", "high"]),
-            ("range", ["owners_low", "owners_high"]),
+            ("5% to 95%", ["owners_low", "owners_high"]),
         ):
             totals[f"{name}, {heading}"] = [
                 f"{low:,.0f} to {high:,.0f}" if low <= high else None
@@ -45,7 +45,7 @@ def price_paths(context: Context[Settings], levels: Levels) -> list[Table | Figu
             "Table 12",
             f"Owners by {end} under other price paths and beliefs",
             totals.reset_index(),
-            f"{note} A range is from 5% to 95% over {settings.random_paths} random price paths, at "
+            f"{note} The other range is over {settings.random_paths} random price paths, at "
             "the estimates. Myopic households have their own estimates.",
             missing="the parameters are taken as known",
         ),

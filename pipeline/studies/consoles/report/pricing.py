@@ -80,10 +80,13 @@ def experiments(context: Context[Settings], consoles: Sequence[str]) -> list[Tab
         Table(
             "Ban",
             "A ban on exclusivity",
-            _wide(ban.assign(cell=_cells(ban)), ["scenario"], "cell"),
+            _wide(ban, ["scenario"], "value"),
             note,
         )
     )
+    if ban["low"].notna().any():
+        frame = _wide(ban.assign(cell=_cells(ban)), ["scenario"], "cell")
+        exhibits.append(Table("Ban intervals", "The same, with 95% intervals", frame))
     forced = rows[(rows["experiment"] == "compatibility") & (rows["specification"] == "(iv)")]
     both = pd.concat([forced.assign(scenario="compatibility"), ban[ban["scenario"] != "baseline"]])
     both = both[both["measure"] == "console_sales_percent"]

@@ -62,8 +62,8 @@ def table_6_against_table_5(context: Context[Settings], demand: Demand) -> Contr
         f"From device-only to joint pricing, Table 6's device is {dearer[0]:.0%} dearer and its "
         f"e-books {-dearer[1]:.1%} cheaper. By Table 5's elasticities ({elasticities[0]:g} and "
         f"{elasticities[1]:g}), avid readers' ownership then changes by {implied:+.0%}; Table 6 "
-        f"has it go from {before:g}% to {after:g}%. The table feeds Table 6's prices to the printed "
-        "demand model, with no seller at all. So the paper's pricing results came from a "
+        f"has it go from {before:g}% to {after:g}%. The table feeds Table 6's prices to the "
+        "printed demand model, with no seller at all. So the paper's pricing results came from a "
         "demand that it does not print.",
         frame,
         implied * (after - before) < 0,

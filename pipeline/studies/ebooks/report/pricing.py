@@ -7,7 +7,6 @@ import pandas as pd
 from scipy.interpolate import RegularGridInterpolator
 
 from pipeline.reporting.exhibits import Bars, Figure, Line, Panel, Table
-from pipeline.reporting.money import in_money
 from pipeline.studies.ebooks.model import TYPES
 from pipeline.studies.ebooks.supply import two_period
 from pipeline.studies.ebooks.supply.problem import PRODUCTS, REGIMES
@@ -217,7 +216,7 @@ def scenario_table(summary: pd.DataFrame, unit: str) -> Table:
     return Table(
         "Scenarios",
         "Profit, publishers' revenue and consumer surplus",
-        in_money(summary[["scenario", *columns]], columns, unit),
+        summary[["scenario", *columns]].rename(columns=columns),
         "Discounted, and for the market's life unless marked. Full books use every group, segment "
         "and vintage, and book upgrades; the other columns are on the paper's two types. "
         "Money is per household, and surplus "
@@ -228,6 +227,8 @@ def scenario_table(summary: pd.DataFrame, unit: str) -> Table:
         "on upgrades, which Eq. 9 omits: where it is very negative, owners' surplus comes from "
         "cheap upgrades that cost the seller nothing in the model.",
         "the parameters are taken as known",
+        list(columns.values()),
+        unit,
     )
 
 
