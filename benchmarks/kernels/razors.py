@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.studies.razors import STUDY
-from pipeline.studies.razors.demand.bellman import sweep
+from pipeline.studies.razors.demand.bellman import Moves, sweep
 from pipeline.studies.razors.demand.solver import Solution, solve
 from pipeline.studies.razors.model import population_types
 from pipeline.studies.razors.paper import paper_world
@@ -49,7 +49,7 @@ def compare() -> list[dict]:
 
 def value_iteration(problem: Solution, tolerance: float) -> Solution:
     program, value = problem.program, np.zeros_like(problem.value)
-    updated, moves = value + 1, np.empty((2, len(program.blades), value.shape[1]))
+    updated, moves = value + 1, Moves(*np.empty((2, len(program.blades), value.shape[1])))
     while np.abs(updated - value).max() > tolerance:
         for block in range(len(program.salvage)):
             sweep(program, value, block, problem.scratch, updated, moves)

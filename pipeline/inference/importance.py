@@ -15,7 +15,7 @@ from pipeline.inference.optimise import Evaluation, from_scores
 from pipeline.numerics.logsum import log_sum
 from pipeline.numerics.quadrature import sobol_normal
 
-UNITS_AT_ONCE = 256
+UNITS_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Normal:
     def log_density(self, draws: np.ndarray) -> np.ndarray:
         """Up to a constant that depends on the dimension alone."""
         standard = (draws - self.mean) @ np.linalg.inv(self.root).T
-        return -0.5 * (standard**2).sum(axis=1) - np.log(np.diag(self.root)).sum()
+        return -0.5 * np.einsum("dk,dk->d", standard, standard) - np.log(np.diag(self.root)).sum()
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,8 @@ class SimulatedLikelihood:
     """L[unit] = sum(likelihood * match * ratio) / sum(match * ratio), over draws.
 
     `ratio` is the population's density over the proposal's. `log_match[unit, draw]`, if given, says
-    how well a draw suits a unit on grounds that are not being estimated.
+    how well a draw suits a unit on grounds that are not being estimated. The two matrices are kept
+    in the precision of `log_likelihood`, and other work is done on a few units at a time.
     """
 
     def __init__(
@@ -92,13 +93,22 @@ class SimulatedLikelihood:
         log_match: np.ndarray | None = None,
     ) -> None:
         self.population, self.draws, self.log_proposal = population, draws, log_proposal
-        self.match = np.zeros((1, len(draws))) if log_match is None else log_match.astype(float)
-        self.match -= self.match.max(axis=1, keepdims=True)
-        self.joint = log_likelihood + self.match
-        self.offset = self.joint.max(axis=1)
-        self.joint -= self.offset[:, None]
-        for logs in (self.joint, self.match):  # the floor keeps slow subnormal numbers out
-            np.exp(np.maximum(logs, -300, out=logs), out=logs)
+        kind = log_likelihood.dtype
+        self._floor = np.log(np.finfo(kind).tiny) / 2.2  # keeps slow subnormal products out
+        self.joint, self.offset = (
+            np.empty(log_likelihood.shape, kind),
+            np.empty(len(log_likelihood)),
+        )
+        self.match = (
+            np.ones((1, len(draws)), kind) if log_match is None else np.empty_like(self.joint)
+        )
+        for rows in self._blocks():
+            joint = log_likelihood[rows]
+            if log_match is not None:
+                match = log_match[rows] - log_match[rows].max(axis=1, keepdims=True)
+                joint, self.match[rows] = joint + match, self._exp(match)
+            top = joint.max(axis=1, keepdims=True)
+            self.joint[rows], self.offset[rows] = self._exp(joint - top), top[:, 0]
 
     def evaluate(self, theta: np.ndarray, counts: np.ndarray) -> Evaluation:
         """The criterion when each unit is counted `counts` times."""
@@ -107,8 +117,8 @@ class SimulatedLikelihood:
     def by_unit(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each unit's log-likelihood and score."""
         ratio, slopes = self._weights(theta)
-        columns = np.column_stack([ratio, ratio[:, None] * slopes])
-        above, below = self.joint @ columns, self.match @ columns
+        columns = np.column_stack([ratio, ratio[:, None] * slopes]).astype(self.joint.dtype)
+        above, below = ((x @ columns).astype(float) for x in (self.joint, self.match))
         values = self.offset + np.log(above[:, 0] / below[:, 0])
         return values, above[:, 1:] / above[:, :1] - below[:, 1:] / below[:, :1]
 
@@ -117,14 +127,27 @@ class SimulatedLikelihood:
         ratio = self._weights(theta)[0]
         return float(ratio.mean() ** 2 / (ratio**2).mean())
 
+    def strain(self, theta: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each unit's effective draws, and each draw's sum of squared weights over the units.
+
+        The second is high where draws are too few.
+        """
+        ratio = self._weights(theta)[0].astype(self.joint.dtype)
+        effective, strain = np.empty(len(counts)), np.zeros(len(ratio))
+        for rows in self._blocks():
+            weight = self.joint[rows] * ratio
+            weight /= weight.sum(axis=1, keepdims=True)
+            squares = np.square(np.maximum(weight, 1e-15, out=weight), out=weight)
+            effective[rows] = 1 / squares.sum(axis=1)
+            strain += counts[rows].astype(squares.dtype) @ squares
+        return effective, strain
+
     def noise(self, theta: np.ndarray, counts: np.ndarray) -> Noise:
         """By linearising each unit's score in the draws, which are treated as independent."""
         ratio, slopes = self._weights(theta)
         within, influence = np.zeros((len(theta), len(theta))), np.zeros_like(slopes)
-        effective, strain = np.empty(len(counts)), np.zeros(len(ratio))
         match = np.broadcast_to(self.match, self.joint.shape)
-        for first in range(0, len(counts), UNITS_AT_ONCE):
-            rows = np.s_[first : first + UNITS_AT_ONCE]
+        for rows in self._blocks():
             count, weights = counts[rows], [self.joint[rows] * ratio, match[rows] * ratio]
             posterior, prior = (w / w.sum(axis=1, keepdims=True) for w in weights)
             # A draw moves a unit's score by posterior (slope - after) - prior (slope - before).
@@ -141,14 +164,17 @@ class SimulatedLikelihood:
                 within += cross + cross.T
                 for other, other_centre in terms:
                     within += counted.T @ ((weight * other).sum(axis=1)[:, None] * other_centre)
-            effective[rows] = 1 / (posterior**2).sum(axis=1)
-            strain += count @ posterior**2
-        return Noise(within, influence.T @ influence, effective, strain)
+        return Noise(within, influence.T @ influence, *self.strain(theta, counts))
+
+    def _blocks(self) -> list[slice]:
+        return [np.s_[i : i + UNITS_AT_ONCE] for i in range(0, len(self.joint), UNITS_AT_ONCE)]
+
+    def _exp(self, logs: np.ndarray) -> np.ndarray:
+        return np.asarray(np.exp(np.maximum(logs, logs.dtype.type(self._floor))))
 
     def _weights(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         log_ratio = self.population.normal(theta).log_density(self.draws) - self.log_proposal
-        ratio = np.exp(np.maximum(log_ratio - log_ratio.max(), -300))
-        return ratio, self.population.scores(theta, self.draws)
+        return self._exp(log_ratio - log_ratio.max()), self.population.scores(theta, self.draws)
 
 
 def signal_information(outer: np.ndarray, noise: np.ndarray, least: float = 0.05) -> np.ndarray:

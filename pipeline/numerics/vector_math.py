@@ -6,6 +6,7 @@ unknown length unvectorised.
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
@@ -14,6 +15,8 @@ from numba.extending import intrinsic
 LANES = 8
 LN2 = 0.6931471805599453
 ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+# An unsigned index spares the test for a negative one, which would stop vectorisation.
+at = np.uintp
 
 
 @intrinsic

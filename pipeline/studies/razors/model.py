@@ -65,9 +65,27 @@ class Market:
         """The good in each slot, or -1."""
         return self.by_slot(np.where(self.razor, 0, self.system + 1), -1)
 
-    @property
+    @cached_property
     def mean_prices(self) -> np.ndarray:
         return np.einsum("km,kms->ks", self.frequency, self.prices)
+
+    @cached_property
+    def typical_price(self) -> float:
+        return float(np.median(self.mean_prices[self.shelf >= 0]))
+
+    @cached_property
+    def lowest_prices(self) -> np.ndarray:
+        return np.asarray(self.prices.min(axis=1))
+
+    @cached_property
+    def blocks(self) -> "Blocks":
+        count = len(self.systems)
+        system = np.array([*range(count), *(r for r in range(count) if r != self.tied)])
+        owns_after = (np.arange(len(system)) < count)[:, None] | self.razor
+        target = block_of(self, self.system, owns_after)
+        target[~owns_after & (self.system == self.tied)] = -1
+        target[self.tied, self.razor] = -1
+        return Blocks(system, np.column_stack([target, np.arange(len(system))]))
 
     def by_slot(self, by_pack: np.ndarray, empty: float = 0) -> np.ndarray:
         return np.where(self.shelf >= 0, by_pack[self.shelf], empty)
@@ -87,6 +105,18 @@ class Market:
         for column, good in enumerate((0, self.tied + 1)):
             factor[1:] = np.where(self.good[1:] == good, multipliers[:, column, None], factor[1:])
         return replace(self, prices=self.prices * factor[:, None])
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The pairs of a razor ownership and a system in use.
+
+    `target[block, pack]` is the block that a purchase leads to, or -1 where Eq. 2 and 4 bar it.
+    Its last column is for no purchase.
+    """
+
+    system: np.ndarray
+    target: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -150,10 +180,15 @@ class Panel:
         return Panel(self.place[rows], self.slot[rows], starts, self.prices, self.present[rows])
 
 
+def block_of(market: Market, system: np.ndarray, owner: np.ndarray) -> np.ndarray:
+    """Owners' blocks come first, one a system; the others have none for the tied system."""
+    return np.where(owner, system, len(market.systems) + system - (system > market.tied))
+
+
 def price_cap(market: Market, setting: float | str) -> float:
     """The largest price coefficient. "auto" follows the data's unit of money."""
     if isinstance(setting, str):
-        return MAX_OUTLAY / float(np.median(market.mean_prices[market.shelf >= 0]))
+        return MAX_OUTLAY / market.typical_price
     return setting
 
 
@@ -187,12 +222,16 @@ def stationary(visits: np.ndarray) -> np.ndarray:
     return np.linalg.solve(system, np.ones((*visits.shape[:-1], 1)))[..., 0]
 
 
+def correlations(names: tuple[str, ...], values: Mapping[str, float]) -> np.ndarray:
+    upper = np.array([[values.get(f"corr.{a}.{b}", 0.0) for b in names] for a in names])
+    return np.eye(len(names)) + upper + upper.T
+
+
 def population_draws(
     names: tuple[str, ...], values: Mapping[str, float], normals: np.ndarray
 ) -> np.ndarray:
     """Coefficients from `mean.<name>`, `sd.<name>` and any `corr.<name>.<name>` in `values`."""
-    upper = np.array([[values.get(f"corr.{a}.{b}", 0.0) for b in names] for a in names])
-    roots, vectors = np.linalg.eigh(np.eye(len(names)) + upper + upper.T)
+    roots, vectors = np.linalg.eigh(correlations(names, values))
     root = (vectors * np.sqrt(np.maximum(roots, 0))) @ vectors.T
     mean, sd = (np.array([values[f"{kind}.{n}"] for n in names]) for kind in ("mean", "sd"))
     return mean + normals @ (root / np.linalg.norm(root, axis=0)) * sd

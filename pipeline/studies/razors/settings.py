@@ -4,7 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pipeline.workflow.settings import MonteCarloSettings, ParameterValues, Section, StudySettings
+from pipeline.workflow.settings import (
+    MonteCarloSettings,
+    ParameterValues,
+    PlanSettings,
+    Section,
+    StudySettings,
+)
 
 Draws = Annotated[int, Field(ge=64, le=131_072)]
 Cost = Annotated[float, Field(ge=0)]
@@ -73,8 +79,13 @@ class Price(Section):
         return self
 
 
+class Plan(PlanSettings):
+    types: int = Field(ge=4, le=131_072)
+
+
 class Counterfactual(Section):
     rise: float = Field(ge=1e-3, le=1)
+    draws: int = Field(ge=2, le=10_000)
     weeks: int = Field(ge=1, le=5200)
     candidates: int = Field(ge=4, le=131_072)
     types: int = Field(ge=4, le=131_072)
@@ -86,6 +97,7 @@ class Robustness(Section):
     holdout_share: float = Field(ge=0.05, le=0.5)
     rounds: tuple[Draws, ...] = Field(min_length=1, max_length=50)
     one_shot_draws: Draws
+    scoring_draws: Draws
     prediction_types: int = Field(ge=8, le=131_072)
 
 
@@ -97,6 +109,7 @@ class Settings(StudySettings):
     model: Model
     estimate: Estimate
     price: Price
+    plan: Plan
     counterfactual: Counterfactual
     robustness: Robustness
     montecarlo: MonteCarloSettings

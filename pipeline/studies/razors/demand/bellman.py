@@ -9,11 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.numerics.machine_code import cached_njit
-from pipeline.numerics.vector_math import exp_negative, log_positive
+from pipeline.numerics.vector_math import at, exp_negative, log_positive
 
 kernel = cached_njit(fastmath=True, error_model="numpy")
-# An unsigned index spares the test for a negative one, which would stop vectorisation.
-at = np.uintp
 
 
 class Program(NamedTuple):
@@ -34,6 +32,13 @@ class Program(NamedTuple):
     frequency: np.ndarray  # [place, combination]
     visits: np.ndarray  # [last place, place]
     share: np.ndarray  # [place]: stationary
+
+
+class Moves(NamedTuple):
+    """Choice probabilities by [pack, state], averaged over places by their stationary shares."""
+
+    kept: np.ndarray  # buys the pack and keeps its blade, or switches to it
+    replaced: np.ndarray  # buys it, and then takes a new blade
 
 
 class Scratch(NamedTuple):
@@ -91,13 +96,10 @@ def choice_weights(p: Program, value: np.ndarray, block: int, place: int, s: Scr
 
 @kernel
 def sweep(
-    p: Program, value: np.ndarray, block: int, s: Scratch, updated: np.ndarray, moves: np.ndarray
-) -> None:
-    """One Bellman step for a block, into `updated`.
-
-    `moves[replaced, pack, state]` gets the choice probabilities, averaged over places by their
-    stationary shares.
-    """
+    p: Program, value: np.ndarray, block: int, s: Scratch, updated: np.ndarray, moves: Moves
+) -> float:
+    """One Bellman step for a block, into `updated` and `moves`. Returns the largest change."""
+    kept, replaced = moves.kept, moves.replaced
     weight, total, inverse, expected, replaces = (
         s.weight,
         s.total,
@@ -107,10 +109,10 @@ def sweep(
     )
     stocks, first, top = p.stocks, p.first[block], s.top
     size = p.first[block + 1] - first
-    for pack in range(moves.shape[1]):
+    for pack in range(len(kept)):
         for i in range(size):
-            moves[0, pack, at(first + i)] = 0.0
-            moves[1, pack, at(first + i)] = 0.0
+            kept[pack, at(first + i)] = 0.0
+            replaced[pack, at(first + i)] = 0.0
     for place in range(len(p.slots)):
         choice_weights(p, value, block, place, s)
         combinations = 0
@@ -143,15 +145,16 @@ def sweep(
                     total[i] += factor * inverse[m, i]
             if target != block:
                 for i in range(size):
-                    moves[0, pack, at(first + i)] += total[i] * weight[slot, i]
+                    kept[pack, at(first + i)] += total[i] * weight[slot, i]
                 continue
             for age in range(size // stocks):
                 row = age * stocks
                 for b in range(stocks):
                     chance = total[at(row + b)] * weight[slot, at(row + b)]
                     new = chance * replaces[age, at(b + blades)]
-                    moves[0, pack, at(first + row + b)] += chance - new
-                    moves[1, pack, at(first + row + b)] += new
+                    kept[pack, at(first + row + b)] += chance - new
+                    replaced[pack, at(first + row + b)] += new
+    residual = 0.0
     for last in range(len(p.slots)):
         for i in range(size):
             updated[last, at(first + i)] = 0.0
@@ -159,6 +162,9 @@ def sweep(
             chance = p.visits[last, place]
             for i in range(size):
                 updated[last, at(first + i)] += chance * expected[place, i]
+        for i in range(size):
+            residual = max(residual, abs(updated[last, at(first + i)] - value[last, at(first + i)]))
+    return residual
 
 
 @kernel

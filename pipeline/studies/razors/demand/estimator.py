@@ -1,5 +1,6 @@
 """The full model's estimate from a panel, with errors that include simulation noise."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,25 +9,32 @@ from scipy.linalg import block_diag
 from pipeline.inference.importance import signal_information
 from pipeline.inference.likelihood import finish_fit
 from pipeline.inference.parameters import check_names
-from pipeline.inference.results import Fit
+from pipeline.inference.priors import VAGUE, Priors, fall_back, is_thin
+from pipeline.inference.results import WEAK_PRIORS, Fit
 from pipeline.numerics.tasks import Mapper
 from pipeline.studies.razors.demand.likelihood import Structural, visit_counts
-from pipeline.studies.razors.demand.rounds import Plan, Step, fit_tastes, fit_visits, visit_pairs
+from pipeline.studies.razors.demand.rounds import LEAST_SHARE, Plan, Step, refit
+from pipeline.studies.razors.demand.steps import Shopping, fit_tastes, fit_visits, visit_pairs
 from pipeline.studies.razors.model import Market, Panel
 from pipeline.studies.razors.settings import Estimate, Model
 
 FIXED = "fixed in the settings"
+AMPLE_SHARE = 2 * LEAST_SHARE
 AT_EDGE = "stopped at the edge of the last round's range"
 
 
 @dataclass(frozen=True)
 class Estimated:
-    """`plain_errors` are the usual outer-product ones, in the order of `fit.names`."""
+    """`plain_errors` are the usual outer-product ones, in the order of `fit.names`.
+
+    `habits` are the visit coefficients of the draws of `tastes`.
+    """
 
     fit: Fit
     plain_errors: np.ndarray
     visits: Step
     tastes: Step
+    habits: np.ndarray
 
 
 def estimate(
@@ -40,20 +48,17 @@ def estimate(
     counts = counted(panel, settings)
     rounds = [max(settings.visit_draws // share, 16) for share in (8, 8, 8, 8, 2)]
     plan = Plan(rounds, counts, settings.start, settings.fixed, seed)
-    visits = fit_visits(market, moves, plan)
-    plan = replace(
-        plan, rounds=settings.rounds if adaptive else settings.rounds[-1:], seed=seed + 1
-    )
+    second, visits, _ = _fit(lambda plan: (fit_visits(market, moves, plan), np.empty(0)), plan)
+    rounds = list(settings.rounds if adaptive else settings.rounds[-1:])
+    plan = replace(plan, rounds=rounds, seed=seed + 1, one_shot=not adaptive)
     purchases = Structural(market, model, panel, settings.tolerance)
-    power = settings.visit_power if adaptive else 1.0
-    tastes = fit_tastes(purchases, market, moves, visits.values, power, plan, spread)
+    shopping = Shopping(market, visits.values, moves, match_power(settings))
+    first, tastes, habits = _fit(lambda plan: fit_tastes(purchases, shopping, plan, spread), plan)
 
-    fits = [_finish(step) for step in (tastes, visits)]
-    extra = {name: (value, np.nan, FIXED) for name, value in tastes.constants.items()}
+    extra = {name: (value, np.nan, FIXED) for name, value in tastes.unknown.constants.items()}
     for name, found in _price_correlations(market, tastes, visits).items():
         extra[name] = (settings.fixed[name], np.nan, FIXED) if name in settings.fixed else found
     value, error, notes = zip(*extra.values(), strict=True)
-    first, second = fits
     fit = Fit(
         names=(*first.names, *second.names, *extra),
         estimate=np.concatenate([first.estimate, second.estimate, value]),
@@ -73,16 +78,59 @@ def estimate(
         start_spread=max(first.start_spread, second.start_spread),
         failed_starts=first.failed_starts,
         errors_from="the scores' outer product net of simulation noise, plus the simulation's own "
-        "variance",
+        "variance" + f", with {WEAK_PRIORS}" * (first.used_priors or second.used_priors),
     )
     plain = [_plain_errors(step) for step in (tastes, visits)]
     plain_errors = np.where(np.isnan(fit.std_error), np.nan, np.concatenate([*plain, error]))
-    return Estimated(fit, plain_errors, visits, tastes)
+    return Estimated(fit, plain_errors, visits, tastes, habits)
 
 
 def counted(panel: Panel, settings: Estimate) -> np.ndarray:
     """The weight of each household in the likelihood."""
     return (panel.buyers | (settings.sample == "all")) * panel.weights
+
+
+def match_power(settings: Estimate) -> float:
+    return settings.visit_power if settings.sampler == "adaptive" else 1.0
+
+
+def _fit(
+    run: Callable[[Plan], tuple[Step, np.ndarray]], plan: Plan
+) -> tuple[Fit, Step, np.ndarray]:
+    """One step, repeated with weak priors if the data are too thin for it."""
+    ran: list[tuple[Step, np.ndarray]] = []
+
+    def plain() -> Fit:
+        ran.append(run(plan))
+        return _finish(ran[0][0])
+
+    def with_priors() -> Fit:
+        """On the same draws, unless the priors lead away from them."""
+        penalised = replace(plan, priors=True)
+        if ran:
+            step, habits = ran.pop()
+            again = refit(step.unknown, step.likelihood, penalised, step.theta)
+            if again.likelihood.effective_share(again.theta) >= AMPLE_SHARE:
+                ran.append((replace(again, history=[*step.history[:-1], again.theta]), habits))
+            del step, again  # frees the matrices before any others are made
+        if not ran:
+            ran.append(run(penalised))
+        return _finish(ran[0][0])
+
+    def thin(fit: Fit) -> bool:
+        return not plan.one_shot and _is_thin(fit, ran[0][0])
+
+    return fall_back(plain, thin, with_priors), *ran[0]
+
+
+def _is_thin(fit: Fit, step: Step) -> bool:
+    """Whether the likelihood is flat, says little of the price coefficient, or has left the pool.
+
+    The last happens when spreads shrink until a few draws carry every household.
+    """
+    error = dict(zip(fit.names, fit.std_error, strict=True)).get("mean.price", 0.0)
+    share = step.likelihood.effective_share(step.theta)
+    return is_thin(fit, step.space, ()) or error > VAGUE or share < LEAST_SHARE
 
 
 def _finish(step: Step) -> Fit:
@@ -96,6 +144,13 @@ def _finish(step: Step) -> Fit:
         outer = step.likelihood.evaluate(step.theta, squares).information
         noise = step.likelihood.noise(step.theta, squares).within
         variance[free] = signal_information(outer[free], noise[free])
+    if step.priors:
+        belief = step.priors(step.theta)
+        here, signal, variance = (
+            here + belief,
+            signal + belief.information,
+            variance + belief.information,
+        )
     lifted = tuple(replace(one, lower=-np.inf, upper=np.inf) for one in space.parameters)
     fit = finish_fit(
         lambda theta: replace(here, information=signal),
@@ -105,6 +160,8 @@ def _finish(step: Step) -> Fit:
         hessian=False,
         score_covariance=lambda theta: variance + step.noise.across,
     )
+    if step.priors:
+        fit = step.priors.attribute(_within_priors(fit, step.priors))
     edge = space.free & ((step.theta <= space.lower + 1e-9) | (step.theta >= space.upper - 1e-9))
     notes = tuple(
         "; ".join(filter(None, (note, AT_EDGE))) if stopped else note
@@ -112,6 +169,14 @@ def _finish(step: Step) -> Fit:
     )
     gradient = float(np.linalg.norm(here.gradient[space.free & ~edge]))
     return replace(fit, notes=notes, gradient_norm=gradient)
+
+
+def _within_priors(fit: Fit, priors: Priors) -> Fit:
+    """Where the likelihood is flat, linearised simulation noise has no limit, but a prior has."""
+    precision = np.diag(priors(fit.estimate).information)
+    shrink = 1 / np.sqrt(np.maximum(np.diag(fit.covariance) * precision, 1))
+    covariance = fit.covariance * np.outer(shrink, shrink)
+    return replace(fit, std_error=fit.std_error * shrink, covariance=covariance)
 
 
 def _plain_errors(step: Step) -> np.ndarray:

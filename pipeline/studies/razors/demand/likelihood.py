@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeline.numerics.logsum import log_sum
 from pipeline.studies.razors.demand.paths import draw_choices, score_choices
-from pipeline.studies.razors.demand.solver import solve
+from pipeline.studies.razors.demand.solver import Solution, solve
 from pipeline.studies.razors.model import Market, Panel, visit_probabilities
 from pipeline.studies.razors.settings import Model
 
@@ -26,7 +26,7 @@ class Structural:
 
     def first_guess(self) -> dict[str, tuple[float, float]]:
         """Wide normals. A typical pack costs a few shocks, and buying is as rare as it is seen."""
-        price, rate = typical_price(self.market), purchase_log_odds(self.panel)
+        price, rate = self.market.typical_price, purchase_log_odds(self.panel)
         guess = dict.fromkeys(self.names, (0.0, 1.5))
         guess |= dict.fromkeys(("retention.nondisposable", "retention.disposable"), (-1.0, 2.0))
         return guess | {
@@ -38,14 +38,17 @@ class Structural:
 
     def log_likelihood(self, draws: np.ndarray) -> np.ndarray:
         """[draw, household]"""
-        panel, out = self.panel, np.empty((len(draws), len(self.panel.place)))
-        for draw, row in zip(draws, out, strict=True):
-            solution = solve(self.market, self.model, draw, self.tolerance)
-            factors, states = solution.factors(panel.prices), solution.states(panel.starts)
-            score_choices(
-                *solution.tables, factors, states, panel.present, panel.place, panel.slot, row
-            )
-        return out.astype(np.float32)
+        return np.array([self.follow(draw)[1] for draw in draws], np.float32)
+
+    def follow(self, draw: np.ndarray) -> tuple[Solution, np.ndarray, np.ndarray]:
+        """The solution, and by household, the log likelihood and the state after the last week."""
+        panel, solution = self.panel, solve(self.market, self.model, draw, self.tolerance)
+        factors, states = solution.factors(panel.prices), solution.states(panel.starts)
+        logs = np.empty(len(states))
+        score_choices(
+            *solution.tables, factors, states, panel.present, panel.place, panel.slot, logs
+        )
+        return solution, logs, states
 
     def choices(self, draw: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Simulated slots, had every household these coefficients and its own visits."""
@@ -67,17 +70,14 @@ def visit_counts(panel: Panel) -> np.ndarray:
 
 def visit_log_likelihood(counts: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """[household, draw]"""
-    return counts @ np.log(visit_probabilities(draws)).reshape(len(draws), -1).T
+    logs = np.log(visit_probabilities(draws)).reshape(len(draws), -1)
+    return np.asarray(counts.astype(np.float32) @ logs.T.astype(np.float32))
 
 
 def match_weights(counts: np.ndarray, draws: np.ndarray, power: float) -> np.ndarray:
     """[household, draw]: how well a draw's visit coefficients suit a household. Rows sum to 1."""
     logs = power * visit_log_likelihood(counts, draws)
     return np.exp(logs - log_sum(logs)[:, None])
-
-
-def typical_price(market: Market) -> float:
-    return float(np.median(market.mean_prices[market.shelf >= 0]))
 
 
 def purchase_log_odds(panel: Panel) -> float:

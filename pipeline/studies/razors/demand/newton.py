@@ -5,13 +5,45 @@ an affine function of that of a new blade one stock lower, and of the few states
 leads to, one a pack. A small dense system gives those, and substitution upward gives the rest.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from pipeline.numerics.vector_math import add_row
-from pipeline.studies.razors.demand.bellman import Program, kernel
+from pipeline.numerics.vector_math import LANES, add_row
+from pipeline.studies.razors.demand.bellman import Moves, Program, kernel
 
 # Leaving a rarer move out of the Jacobian cannot change the fixed point, nor noticeably the rate.
 NEGLIGIBLE = 1e-10
+
+
+class Elimination(NamedTuple):
+    """Room for one step. A form has a column for each pack's switch state, and then a constant."""
+
+    gap: np.ndarray  # [state]: the Bellman residual, averaged over last week's place
+    form: np.ndarray  # [state, column]: its correction, but for the term in `slope`
+    slope: np.ndarray  # [state]: on the correction of a new blade one stock lower
+    chain: np.ndarray  # [stock, column]: the form of a new blade
+    link: np.ndarray  # [stock]: its slope on a new blade at the stock being eliminated
+    own: np.ndarray  # [age]: a state's slope on a new blade at its own stock
+    system: np.ndarray  # [pack, column]: the forms of the switch states
+    switched: np.ndarray  # [column]: their corrections, and then 1
+    step: np.ndarray  # [state]: the correction
+
+
+def elimination(p: Program) -> Elimination:
+    states, packs = p.first[-1], len(p.blades) - 1
+    width = LANES * (packs // LANES + 1)
+    return Elimination(
+        gap=np.empty(states),
+        form=np.empty((states, width)),
+        slope=np.empty(states),
+        chain=np.zeros((p.stocks + 1, width)),
+        link=np.empty(p.stocks),
+        own=np.empty(p.flow.shape[1]),
+        system=np.zeros((packs, width)),
+        switched=np.empty(width),
+        step=np.empty(states),
+    )
 
 
 @kernel
@@ -21,28 +53,24 @@ def newton_step(
     high: int,
     value: np.ndarray,
     updated: np.ndarray,
-    moves: np.ndarray,
-    form: np.ndarray,
-    slope: np.ndarray,
-    chain: np.ndarray,
-    work: np.ndarray,
-    system: np.ndarray,
+    moves: Moves,
+    e: Elimination,
 ) -> None:
     """Move `value` in blocks `low` to `high` by d, where (I - beta P) d = `updated` - `value`.
 
     d[state] = form[state] . (d at each pack's switch state, 1) + slope[state] d[new, stock - 1].
     """
     stocks, packs = p.stocks, len(p.blades) - 1
+    gap, form, slope, chain, system = e.gap, e.form, e.slope, e.chain, e.system
     for j in range(packs):
         for c in range(packs + 1):
             system[j, c] = 0.0
-    gap = work[2]
     for i in range(p.first[low], p.first[high]):
         gap[i] = 0.0
         for last in range(len(p.share)):
             gap[i] += p.share[last] * (updated[last, i] - value[last, i])
     for block in range(low, high):
-        _eliminate(p, block, moves, form, slope, chain, work)
+        _eliminate(p, block, moves, e)
         first = p.first[block]
         for b in range(stocks):  # chain[b + 1] is now a new blade at stock b, in switch states only
             for c in range(packs + 1):
@@ -61,7 +89,7 @@ def newton_step(
         for other in range(packs):
             share, system[other, j] = system[other, j], 0.0
             add_row(system, other, share, system, j)
-    switched, step = work[0], work[1]
+    switched, step = e.switched, e.step
     for j in range(packs):
         switched[j] = system[j, packs]
     switched[packs] = 1.0
@@ -79,19 +107,12 @@ def newton_step(
 
 
 @kernel
-def _eliminate(
-    p: Program,
-    block: int,
-    moves: np.ndarray,
-    form: np.ndarray,
-    slope: np.ndarray,
-    chain: np.ndarray,
-    work: np.ndarray,
-) -> None:
+def _eliminate(p: Program, block: int, moves: Moves, e: Elimination) -> None:
     """At stock b, a new blade at a higher stock h is chain[h] + link[h] times a new blade at b."""
     stocks, first, beta, packs = p.stocks, p.first[block], p.discount, len(p.blades) - 1
     ages = (p.first[block + 1] - first) // stocks
-    link, own, gap, target, blades = work[0], work[1], work[2], p.target, p.blades
+    link, own, gap, target, blades = e.link, e.own, e.gap, p.target, p.blades
+    form, slope, chain, kept, replaced = e.form, e.slope, e.chain, moves.kept, moves.replaced
     reach, block_form = 0, form[first : p.first[block + 1]].reshape(-1)
     for i in range(len(block_form)):
         block_form[i] = 0.0
@@ -104,13 +125,13 @@ def _eliminate(
             chain[b, c] = 0.0
         for age in range(ages - 1, -1, -1):
             i, older = first + age * stocks + b, first + min(age + 1, ages - 1) * stocks
-            stay, lower, here = beta * moves[0, packs, i], beta * moves[1, packs, i], 0.0
+            stay, lower, here = beta * kept[packs, i], beta * replaced[packs, i], 0.0
             form[i, packs] = gap[i]
             for j in range(packs):
                 if target[block, j] != block:
-                    form[i, j] += beta * moves[0, j, i]
+                    form[i, j] += beta * kept[j, i]
                     continue
-                keep, new = beta * moves[0, j, i], beta * moves[1, j, i]
+                keep, new = beta * kept[j, i], beta * replaced[j, i]
                 h = min(b + blades[j], stocks - 1)
                 if h == b:
                     stay += keep

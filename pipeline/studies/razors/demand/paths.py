@@ -1,13 +1,30 @@
 """Households through time, given the tables of a solution: scored, simulated, or in expectation."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from pipeline.studies.razors.demand.bellman import at, kernel
+from pipeline.numerics.vector_math import at
+from pipeline.studies.razors.demand.bellman import kernel
 
 # No choice counts as less likely than this, which keeps running products in range.
 LEAST_CHANCE = 1e-100
 # Mass is not moved along choices this rare.
 NEVER = 1e-13
+
+
+class Runs(NamedTuple):
+    """Stretches of states that one choice sends to one state, or to consecutive ones.
+
+    Mass moves along a stretch in one vectorised loop.
+    """
+
+    place: np.ndarray
+    slot: np.ndarray
+    first: np.ndarray
+    length: np.ndarray
+    reached: np.ndarray  # from the first state
+    consecutive: np.ndarray
 
 
 @kernel
@@ -21,7 +38,10 @@ def score_choices(
     slot: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Each household's log probability of its purchases, given its visits (Eq. 15)."""
+    """Each household's log probability of its purchases, given its visits (Eq. 15).
+
+    `states` are moved on to those after the last week.
+    """
     for i in range(len(states)):
         state, product, total = at(states[i]), 1.0, 0.0
         for week in range(place.shape[1]):
@@ -37,7 +57,7 @@ def score_choices(
                 if product < 1e-150:
                     total, product = total + np.log(product), 1.0
             state = at(following[k, state, chosen])
-        out[i] = total + np.log(product)
+        out[i], states[i] = total + np.log(product), state
 
 
 @kernel
@@ -72,14 +92,12 @@ def draw_choices(
             state = at(following[k, state, chosen])
 
 
-@kernel
 def push_forward(
     weights: np.ndarray,
     following: np.ndarray,
     factor: np.ndarray,
     frequency: np.ndarray,
     prices: np.ndarray,
-    slots: np.ndarray,
     visits: np.ndarray,
     mass: np.ndarray,
     discounts: np.ndarray,
@@ -88,22 +106,13 @@ def push_forward(
     chance, outlay, following, mass = _reachable(
         weights, following, factor, frequency, prices, mass
     )
-    places, _, states = chance.shape
-    runs = _runs(following, chance)
-    time, here = np.zeros((places, states)), np.zeros((places, states))
-    for discount in discounts:
-        _visit(visits, mass, discount, here, time)
-        _move(runs, chance, here, mass)
-    sales = np.zeros((2, places, weights.shape[2]))
-    for k in range(places):
-        for j in range(slots[k]):
-            for state in range(states):
-                sales[0, k, j] += time[k, state] * chance[k, j, state]
-                sales[1, k, j] += time[k, state] * outlay[k, j, state]
-    return sales
+    runs = Runs(*np.empty((len(Runs._fields), following.size), np.uintp))
+    count = _find_runs(following, chance, runs)
+    time, here = np.zeros(mass.shape), np.zeros(mass.shape)
+    _pass_weeks(runs, count, chance, visits, discounts, mass, here, time)
+    return np.stack([(by_state @ time[..., None])[..., 0] for by_state in (chance, outlay)])
 
 
-@kernel
 def _reachable(
     weights: np.ndarray,
     following: np.ndarray,
@@ -118,15 +127,39 @@ def _reachable(
     with spares behind it is never let grow old.
     """
     places, states, width = weights.shape
-    order, found, count = np.empty(states, np.int64), np.full(states, -1), 0
-    for state in np.flatnonzero(mass.sum(axis=0)):
-        order[count], found[state], count = state, count, count + 1
-    by_state, done = np.empty((states, 2, places, width)), 0
+    seen = np.asarray(mass.any(axis=0))
+    order, first = np.empty(states, np.int64), np.flatnonzero(seen)
+    order[: len(first)] = first
+    chance, outlay = np.empty((2, states, places, width))
+    _explore(weights, following, factor, frequency, prices, order, len(first), seen, chance, outlay)
+    kept, number = np.flatnonzero(seen), np.cumsum(seen) - 1
+    ahead = following[:, kept].swapaxes(1, 2)
+    chance, outlay = (x[kept].transpose(1, 2, 0) * seen[ahead] for x in (chance, outlay))
+    tables = chance, outlay, np.maximum(number, 0)[ahead], mass[:, kept]
+    return tuple(map(np.ascontiguousarray, tables))  # type: ignore[return-value]
+
+
+@kernel
+def _explore(
+    weights: np.ndarray,
+    following: np.ndarray,
+    factor: np.ndarray,
+    frequency: np.ndarray,
+    prices: np.ndarray,
+    order: np.ndarray,
+    count: int,
+    seen: np.ndarray,
+    chance: np.ndarray,
+    outlay: np.ndarray,
+) -> None:
+    """From the first `count` states in `order`, mark those `seen` and fill in their rows."""
+    places, _, width = weights.shape
+    done = 0
     while done < count:
         state = order[done]
         for k in range(places):
             for j in range(width):
-                by_state[done, 0, k, j] = by_state[done, 1, k, j] = 0.0
+                chance[state, k, j] = outlay[state, k, j] = 0.0
             for m in range(frequency.shape[1]):
                 if frequency[k, m] == 0:
                     break
@@ -137,70 +170,20 @@ def _reachable(
                 for j in range(width):
                     part = total * weights[k, state, j] * factor[k, m, j]
                     part = part if part > 1e-100 else 0.0
-                    by_state[done, 0, k, j] += part
-                    by_state[done, 1, k, j] += part * prices[k, m, j]
+                    chance[state, k, j] += part
+                    outlay[state, k, j] += part * prices[k, m, j]
             for j in range(width):
                 reached = following[k, state, j]
-                if by_state[done, 0, k, j] > NEVER and found[reached] < 0:
-                    order[count], found[reached], count = reached, count, count + 1
+                if chance[state, k, j] > NEVER and not seen[reached]:
+                    order[count], seen[reached], count = reached, True, count + 1
         done += 1
-    kept, number = np.flatnonzero(found >= 0), np.cumsum(found >= 0) - 1
-    chance, outlay = np.empty((places, width, count)), np.empty((places, width, count))
-    ahead = np.empty((places, width, count), np.int64)
-    for i, state in enumerate(kept):
-        for k in range(places):
-            for j in range(width):
-                reached = following[k, state, j]
-                chance[k, j, i] = by_state[found[state], 0, k, j] * (found[reached] >= 0)
-                outlay[k, j, i] = by_state[found[state], 1, k, j] * (found[reached] >= 0)
-                ahead[k, j, i] = number[reached]
-    return chance, outlay, ahead, np.ascontiguousarray(mass[:, kept])
 
 
 @kernel
-def _visit(
-    visits: np.ndarray, mass: np.ndarray, discount: float, here: np.ndarray, time: np.ndarray
-) -> None:
-    """Move `mass` to this week's places, in `here`, and add the week to `time`."""
-    places, states = mass.shape
-    for k in range(places):
-        for state in range(states):
-            here[k, state] = 0.0
-        for last in range(places):
-            share = visits[last, k]
-            for state in range(states):
-                here[k, state] += share * mass[last, state]
-    for k in range(places):
-        for state in range(states):
-            # Subnormal numbers are slow, so no mass is left to dwindle that far.
-            here[k, state] = here[k, state] if here[k, state] > 1e-30 else 0.0
-            time[k, state] += discount * here[k, state]
-            mass[k, state] = 0.0
-
-
-@kernel
-def _move(runs: np.ndarray, chance: np.ndarray, here: np.ndarray, mass: np.ndarray) -> None:
-    for run in range(len(runs)):
-        k, j, first, reached = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 4]
-        if runs[run, 5]:
-            for i in range(runs[run, 3]):
-                mass[k, reached + i] += here[k, first + i] * chance[k, j, first + i]
-        else:
-            total = 0.0
-            for i in range(runs[run, 3]):
-                total += here[k, first + i] * chance[k, j, first + i]
-            mass[k, reached] += total
-
-
-@kernel
-def _runs(following: np.ndarray, chance: np.ndarray) -> np.ndarray:
-    """Stretches of states that one choice sends to one state, or to consecutive ones.
-
-    Mass moves along a stretch in one vectorised loop. Each is (place, slot, first state, length,
-    first state reached, 1 if consecutive).
-    """
+def _find_runs(following: np.ndarray, chance: np.ndarray, runs: Runs) -> int:
+    """Fill `runs`, and return how many there are."""
     places, width, states = following.shape
-    runs, count = np.empty((following.size, 6), np.uintp), 0
+    count = 0
     for k in range(places):
         for j in range(width):
             first = 0
@@ -213,8 +196,50 @@ def _runs(following: np.ndarray, chance: np.ndarray) -> np.ndarray:
                     most = max(most, chance[k, j, first + length])
                     length += 1
                 if most > NEVER:
-                    runs[count, 0], runs[count, 1], runs[count, 2] = k, j, first
-                    runs[count, 3], runs[count, 4], runs[count, 5] = length, reached, rising
+                    runs.place[count], runs.slot[count], runs.first[count] = k, j, first
+                    runs.length[count], runs.reached[count] = length, reached
+                    runs.consecutive[count] = rising
                     count += 1
                 first += length
-    return runs[:count]
+    return count
+
+
+@kernel
+def _pass_weeks(
+    runs: Runs,
+    count: int,
+    chance: np.ndarray,
+    visits: np.ndarray,
+    discounts: np.ndarray,
+    mass: np.ndarray,
+    here: np.ndarray,
+    time: np.ndarray,
+) -> None:
+    """Add up the discounted weeks spent at each [place, state], in `time`."""
+    places, states = mass.shape
+    place, slot, start, length, end, consecutive = runs
+    for discount in discounts:
+        for k in range(places):  # the week's visit (Eq. 10)
+            for state in range(states):
+                here[k, state] = 0.0
+            for last in range(places):
+                share = visits[last, k]
+                for state in range(states):
+                    here[k, state] += share * mass[last, state]
+        for k in range(places):
+            for state in range(states):
+                # Subnormal numbers are slow, so no mass is left to dwindle that far.
+                here[k, state] = here[k, state] if here[k, state] > 1e-30 else 0.0
+                time[k, state] += discount * here[k, state]
+                mass[k, state] = 0.0
+        for run in range(count):  # the purchase and the replacement (Eq. 6-9)
+            at_place, j, first, reached = place[run], slot[run], start[run], end[run]
+            if consecutive[run]:
+                for i in range(length[run]):
+                    moved = here[at_place, first + i] * chance[at_place, j, first + i]
+                    mass[at_place, reached + i] += moved
+            else:
+                total = 0.0
+                for i in range(length[run]):
+                    total += here[at_place, first + i] * chance[at_place, j, first + i]
+                mass[at_place, reached] += total

@@ -1,14 +1,12 @@
-"""Simulated maximum likelihood in two steps: store visits, and then tastes given visits.
+"""Simulated maximum likelihood for a normal population, with draws taken in rounds.
 
-Each step draws coefficients in rounds. After a round the population is refitted on all the draws so
-far, and the next proposal follows it and the households that the pool serves worst.
+After a round the population is refitted on all the draws so far. The next proposal follows it, and
+above all the households that the pool serves worst.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
-from itertools import combinations
-from typing import Any, Protocol
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,43 +18,86 @@ from pipeline.inference.importance import (
     SimulatedLikelihood,
     mixture_log_density,
 )
-from pipeline.inference.optimise import Climb, best_climb, try_climb
+from pipeline.inference.optimise import Climb, Objective, best_climb, evaluate, try_climb
 from pipeline.inference.parameters import Parameter, ParameterSpace
-from pipeline.numerics.quadrature import sobol_normal
+from pipeline.inference.priors import Priors
+from pipeline.inference.proposals import Mixture, draw_from, follow
 from pipeline.numerics.size import check_size
-from pipeline.numerics.tasks import Mapper
-from pipeline.studies.razors.demand.likelihood import visit_log_likelihood
-from pipeline.studies.razors.model import Market, population_draws
+from pipeline.studies.razors.demand.doubt import weak_priors
 
-CHUNK = 128
 MAX_CELLS = 400_000_000
-LEAST_SD, MOST_SD, MOST_MEAN = 0.05, 6.0, 20.0
-WIDEN = 1.2
+LIMITS = {"mean": (-20.0, 20.0), "sd": (0.05, 6.0), "corr": (-0.95, 0.95)}
+# The share BROAD of a round is drawn from the widened population, and the rest where draws are few.
+WIDEN, BROAD = 1.15, 0.125
+# A proposal keeps this share of each first deviation. A narrower one would hold the estimate where
+# the first, noisy rounds put it, since a population cannot move to where the pool has no draws.
+NARROWEST = 0.7
 LEAST_SHARE = 0.025
 GAIN = 1e-3
+REFITS, QUICK_STEPS = 3, 60
+
+# From draws and a seed to each household's log likelihood and any log match, as [household, draw].
+Compute = Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray | None]]
 
 
-class Purchases(Protocol):
-    """A model of purchases given visits."""
+@dataclass(frozen=True)
+class Plan:
+    """`start` and `fixed` are by parameter name; `counts` says which households are fitted.
 
-    @property
-    def names(self) -> tuple[str, ...]: ...
-    def first_guess(self) -> dict[str, tuple[float, float]]: ...
-    def log_likelihood(self, draws: np.ndarray) -> np.ndarray: ...
-    def choices(self, draw: np.ndarray, rng: np.random.Generator) -> np.ndarray: ...
+    With `one_shot`, the estimate may go anywhere, however few draws it then rests on.
+    """
+
+    rounds: Sequence[int]
+    counts: np.ndarray
+    start: Mapping[str, float]
+    fixed: Mapping[str, float]
+    seed: int
+    priors: bool = False
+    one_shot: bool = False
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A population to be fitted: each coefficient's first mean and deviation, and correlations."""
+
+    guess: Mapping[str, tuple[float, float]]
+    pairs: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    constants: Mapping[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def population(self) -> Population:
+        return Population(len(self.guess), tuple(self.pairs.values()))
+
+    @cached_property
+    def first(self) -> dict[str, float]:
+        kinds, guess = enumerate(("mean", "sd")), self.guess
+        values = {f"{kind}.{n}": guess[n][i] for i, kind in kinds for n in guess}
+        return values | dict.fromkeys(self.pairs, 0.0)
+
+    def start(self, plan: Plan) -> np.ndarray:
+        values = {**self.first, **plan.start, **plan.fixed}
+        for name in self.first:
+            low, high = LIMITS[name.partition(".")[0]]
+            if not low <= values[name] <= high:
+                raise SettingsError(
+                    f"{name} would start at {values[name]:.3g}, outside {low:g} to {high:g}. Set "
+                    "it under [estimate.start] or [estimate.fixed]. A taste's sd may be fixed at 0 "
+                    "only if its mean is fixed too."
+                )
+        return np.array([values[name] for name in self.first])
 
 
 @dataclass(frozen=True)
 class Step:
-    """A fitted step. `space` bounds the estimate to where the pool has draws."""
+    """A fitted population. `space` bounds the estimate to where the pool has draws."""
 
     likelihood: SimulatedLikelihood
     space: ParameterSpace
     counts: np.ndarray
     climbs: list[Climb | str]
-    noise: Noise
-    constants: dict[str, float]
-    history: list[np.ndarray]
+    unknown: Unknown
+    priors: Priors | None
+    history: Sequence[np.ndarray]
 
     @property
     def theta(self) -> np.ndarray:
@@ -64,182 +105,157 @@ class Step:
 
     @property
     def values(self) -> dict[str, float]:
-        return self.space.named(self.theta) | self.constants
+        return {**self.space.named(self.theta), **self.unknown.constants}
+
+    @property
+    def normal(self) -> Normal:
+        return self.likelihood.population.normal(self.theta)
+
+    @cached_property
+    def noise(self) -> Noise:
+        return self.likelihood.noise(self.theta, self.counts)
+
+    def proposal(self, count: int, rng: np.random.Generator) -> Mixture:
+        """Where `count` more draws would do most."""
+        theta, size = self.theta.copy(), self.unknown.population.size
+        first = np.array([sd for _, sd in self.unknown.guess.values()])
+        free = self.space.free[size : 2 * size]
+        theta[size : 2 * size] = np.maximum(theta[size : 2 * size], NARROWEST * first * free)
+        normal, broad = self.unknown.population.normal(theta), int(BROAD * count)
+        # Each draw's strain, had the population been that wide.
+        strain = self.likelihood.strain(theta, self.counts)[1]
+        needy = follow(self.likelihood.draws, strain**0.75, normal, count - broad, rng)
+        return [(Normal(normal.mean, WIDEN**2 * normal.covariance), broad), *needy]
 
 
-@dataclass(frozen=True)
-class Plan:
-    """`start` and `fixed` are by parameter name; `counts` says which households are fitted."""
-
-    rounds: Sequence[int]
-    counts: np.ndarray
-    start: Mapping[str, float]
-    fixed: Mapping[str, float]
-    seed: int
-
-
-def visit_pairs(market: Market) -> dict[str, tuple[int, int]]:
-    names = market.visit_names[:-1]
-    pairs = combinations(range(len(names)), 2)
-    return {"corr." + ".".join(sorted((names[a], names[b]))): (a, b) for a, b in pairs}
-
-
-def fit_visits(market: Market, moves: np.ndarray, plan: Plan) -> Step:
-    """`moves` are the households' counts of transitions between places."""
-    places = len(market.shelf)
-    arrivals = moves.sum(axis=0).reshape(places, places).sum(axis=0) + 1
-    guess = dict(
-        zip(
-            market.visit_names, ((x, 2.0) for x in np.log(arrivals[1:] / arrivals[0])), strict=False
-        )
-    )
-    guess["visit_persistence"] = (0.0, 0.7)
-
-    def compute(draws: np.ndarray, seed: int) -> tuple[np.ndarray, None]:
-        return visit_log_likelihood(moves, draws).astype(np.float32), None
-
-    return _adapt(guess, visit_pairs(market), compute, plan, {})
-
-
-def fit_tastes(
-    model: Purchases,
-    market: Market,
-    moves: np.ndarray,
-    visits: Mapping[str, float],
-    power: float,
-    plan: Plan,
-    spread: Mapper,
-) -> Step:
-    """Each draw is given visit coefficients from the first step's population."""
-    guess = model.first_guess()
-    constants: dict[str, float] = {}
-    for name in model.names:
-        if plan.fixed.get(f"sd.{name}") == 0 and f"mean.{name}" in plan.fixed:
-            constants |= {f"mean.{name}": plan.fixed[f"mean.{name}"], f"sd.{name}": 0.0}
-            del guess[name]
-    if not guess:
-        raise SettingsError("Setting estimate.fixed: at least one taste must keep a positive sd.")
-    random = [model.names.index(name) for name in guess]
-    held = np.array([constants.get(f"mean.{name}", 0.0) for name in model.names])
-
-    def compute(draws: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray | None]:
-        # Shuffled, since two Sobol sequences taken in order are far from independent.
-        normals = sobol_normal(len(draws), len(market.visit_names), seed)
-        shopping = population_draws(
-            market.visit_names, visits, np.random.default_rng(seed).permutation(normals)
-        )
-        whole = np.column_stack([np.tile(held, (len(draws), 1)), shopping])
-        whole[:, random] = draws
-        chunks = np.split(whole, range(CHUNK, len(whole), CHUNK))
-        logs = np.concatenate(spread(model.log_likelihood, chunks, "draws")).T
-        if power == 0:
-            return logs, None
-        return logs, (power * visit_log_likelihood(moves, shopping)).astype(np.float32)
-
-    return _adapt(guess, {}, compute, plan, constants)
-
-
-def _adapt(
-    guess: Mapping[str, tuple[float, float]],
-    pairs: Mapping[str, tuple[int, int]],
-    compute: Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray | None]],
-    plan: Plan,
-    constants: dict[str, float],
-) -> Step:
+def adapt(unknown: Unknown, compute: Compute, plan: Plan) -> Step:
+    households, total = len(plan.counts), sum(plan.rounds)
     check_size(
         "The number of households times draws",
-        len(plan.counts) * sum(plan.rounds),
+        households * total,
         MAX_CELLS,
         "Use fewer draws in estimate.rounds and estimate.visit_draws, or a sample of households.",
     )
-    size, rng = len(guess), np.random.default_rng(plan.seed)
-    population = Population(size, tuple(pairs.values()))
-    first = {f"{kind}.{n}": guess[n][i] for i, kind in enumerate(("mean", "sd")) for n in guess}
-    first |= dict.fromkeys(pairs, 0.0)
-    fixed = {name: value for name, value in plan.fixed.items() if name in first}
-    theta = np.array([({**first, **plan.start, **fixed})[name] for name in first])
-    _check(list(first), theta)
+    theta, rng = unknown.start(plan), np.random.default_rng(plan.seed)
+    population, step = unknown.population, None
+    first = population.normal(theta)
     proposals: list[tuple[Normal, int]] = []
-    pool: list[tuple[np.ndarray, np.ndarray, np.ndarray | None]] = []
-    history, needy = [], None
+    history: list[np.ndarray] = []
+    draws = np.empty((0, population.size))
+    logs, match = (np.empty((households, total), np.float32) for _ in range(2))
     for number, count in enumerate(plan.rounds, 1):
-        current = population.normal(theta)
-        wide = Normal(current.mean, WIDEN**2 * current.covariance)
-        parts = (
-            [(wide, count)] if needy is None else [(wide, count - count // 2), (needy, count // 2)]
-        )
+        wide = Normal(first.mean, WIDEN**2 * first.covariance)
+        parts = [(wide, count)] if step is None else step.proposal(count, rng)
+        step = None  # frees the last round's matrices before the next are made
         proposals += parts
-        new = np.concatenate([normal.draw(n, _seed(rng)) for normal, n in parts])
-        pool.append((new, *compute(new, _seed(rng))))
-        likelihood = None  # frees the last round's matrices before the next are made
-        likelihood = _pooled(population, proposals, pool)
-        objective = partial(likelihood.evaluate, counts=plan.counts)
-        last, late = number == len(plan.rounds), number > (len(plan.rounds) + 1) // 2
-        # A fit can gain by leaving the pool until a few lucky draws carry all the weight. Early
-        # rounds may leap so; later ones shorten their reach until enough draws count.
-        for reach in (1, 1 / 2, 1 / 4, 1 / 8):
-            space = _reach(list(first), theta, size, reach).fixing(fixed)
-            jitter = rng.uniform(-0.3, 0.3, (2 * last, len(theta))) * _room(space)
-            climbs = [
-                try_climb(objective, space, start, tolerance=GAIN if last else 0.05)
-                for start in (theta, *(theta + jitter))
-            ]
-            if not late or likelihood.effective_share(best_climb(climbs).point) >= LEAST_SHARE:
-                break
-        theta = best_climb(climbs).point
+        new, done = draw_from(parts, _seed(rng)), len(draws)
+        draws = np.vstack([draws, new])
+        logs[:, done : len(draws)], matched = compute(new, _seed(rng))
+        if matched is not None:
+            match[:, done : len(draws)] = matched
+        step = fit_pool(
+            unknown,
+            SimulatedLikelihood(
+                population,
+                draws,
+                mixture_log_density(proposals, draws),
+                logs[:, : len(draws)],
+                None if matched is None else match[:, : len(draws)],
+            ),
+            plan,
+            theta,
+            history,
+            late=number > (len(plan.rounds) + 1) // 2,
+            last=number == len(plan.rounds),
+        )
+        theta = step.theta
         history.append(theta)
-        noise = likelihood.noise(theta, plan.counts)
-        needy = _follow(likelihood.draws, noise.strain, population.normal(theta))
-    assert likelihood is not None
-    return Step(likelihood, space, plan.counts, climbs, noise, constants, history)
+    assert step is not None
+    return step
 
 
-def _pooled(
-    population: Population, proposals: list[tuple[Normal, int]], pool: list[Any]
-) -> SimulatedLikelihood:
-    draws, logs, match = zip(*pool, strict=True)
-    every = np.concatenate(draws)
-    return SimulatedLikelihood(
-        population,
-        every,
-        mixture_log_density(proposals, every),
-        np.hstack(logs),
-        None if match[0] is None else np.hstack(match),
-    )
+def fit_pool(
+    unknown: Unknown,
+    likelihood: SimulatedLikelihood,
+    plan: Plan,
+    theta: np.ndarray,
+    history: Sequence[np.ndarray] = (),
+    late: bool = True,
+    last: bool = True,
+) -> Step:
+    """Climb from `theta`, and in the `last` round also from two points near it.
+
+    A fit can gain by leaving the pool until a few lucky draws carry all the weight. Early rounds
+    may leap so; `late` ones shorten their reach until enough draws count.
+    """
+    names, rng = list(unknown.first), np.random.default_rng(plan.seed)
+    fixed = {name: value for name, value in plan.fixed.items() if name in names}
+    objective: Objective = partial(likelihood.evaluate, counts=plan.counts)
+    priors = None
+    if plan.priors:
+        priors = weak_priors(_reach(names, theta, np.inf).fixing(fixed), unknown.guess)
+        objective = priors.on(objective)
+    for reach in (np.inf,) if plan.one_shot else (1, 1 / 2, 1 / 4, 1 / 8):
+        space, near = (_reach(names, theta, r).fixing(fixed) for r in (reach, min(reach, 1)))
+        jitter = rng.uniform(-0.15, 0.15, (2 * last, len(theta))) * (near.upper - near.lower)
+        climbs = [
+            _climb(objective, space, start, GAIN if last else 0.05)
+            for start in (theta, *(theta + jitter))
+        ]
+        if not late or likelihood.effective_share(best_climb(climbs).point) >= LEAST_SHARE:
+            break
+    return Step(likelihood, space, plan.counts, climbs, unknown, priors, history)
 
 
-def _reach(names: list[str], theta: np.ndarray, size: int, reach: float) -> ParameterSpace:
+def refit(unknown: Unknown, likelihood: SimulatedLikelihood, plan: Plan, theta: np.ndarray) -> Step:
+    """Another fit on a finished pool, in a few steps of limited reach."""
+    for left in reversed(range(REFITS)):
+        step = fit_pool(unknown, likelihood, plan, theta, last=not left)
+        theta = step.theta
+    return step
+
+
+def _climb(
+    objective: Objective, space: ParameterSpace, start: np.ndarray, tolerance: float
+) -> Climb | str:
+    """By the outer product of the scores, or else by a quasi-Newton method until no step gains.
+
+    The outer product is no guide to the curvature with few households or few effective draws.
+    """
+    from scipy.optimize import minimize
+
+    found = try_climb(objective, space, start, tolerance=tolerance, max_iterations=QUICK_STEPS)
+    start = space.admit(start)
+    if isinstance(found, Climb) or (first := evaluate(objective, start)) is None:
+        return found
+
+    def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
+        here = evaluate(objective, point)
+        if here is None:  # the correlations cannot all hold
+            return abs(first.value), np.zeros(len(point))
+        return first.value - here.value, -here.gradient
+
+    bounds = np.where(space.free, [space.lower, space.upper], start).T
+    options = {"ftol": tolerance / 1000, "maxiter": 2000}
+    end = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    if end.status == 1:
+        return found
+    left = np.clip(end.x - end.jac, *bounds.T) - end.x
+    return Climb(end.x, first.value - end.fun, 0.5 * float(left @ end.hess_inv.dot(left)), end.nit)
+
+
+def _reach(names: list[str], theta: np.ndarray, reach: float) -> ParameterSpace:
     """How far one round may move: beyond this, too few draws carry the weight."""
-    mean, sd, pairs = theta[:size], theta[size : 2 * size], len(theta) - 2 * size
-    lower = [
-        *np.maximum(mean - 1.5 * reach * sd, -MOST_MEAN),
-        *np.maximum(sd * 0.6**reach, LEAST_SD),
-    ]
-    upper = [*np.minimum(mean + 1.5 * reach * sd, MOST_MEAN), *np.minimum(sd * 1.6**reach, MOST_SD)]
-    bounds = zip(names, lower + [-0.95] * pairs, upper + [0.95] * pairs, strict=True)
-    return ParameterSpace(tuple(Parameter(name, 1.0, low, high) for name, low, high in bounds))
-
-
-def _room(space: ParameterSpace) -> np.ndarray:
-    return (space.upper - space.lower) / 2
-
-
-def _follow(draws: np.ndarray, strain: np.ndarray, population: Normal) -> Normal:
-    """A normal around the draws that some household leans on too heavily."""
-    covariance = np.atleast_2d(np.cov(draws.T, aweights=strain, bias=True))
-    return Normal(np.average(draws, 0, strain), 0.75 * covariance + 0.25 * population.covariance)
-
-
-def _check(names: list[str], theta: np.ndarray) -> None:
-    limits = {"mean": (-MOST_MEAN, MOST_MEAN), "sd": (LEAST_SD, MOST_SD), "corr": (-0.95, 0.95)}
-    for name, value in zip(names, theta, strict=True):
-        low, high = limits[name.partition(".")[0]]
-        if not low <= value <= high:
-            raise SettingsError(
-                f"{name} would start at {value:.3g}, outside {low:g} to {high:g}. Set it under "
-                "[estimate.start] or [estimate.fixed]. A taste's sd may be fixed at 0 only if its "
-                "mean is fixed too."
-            )
+    values, parameters = dict(zip(names, theta, strict=True)), []
+    for name, value in values.items():
+        kind, _, coefficient = name.partition(".")
+        ends = LIMITS[kind]
+        if kind == "mean":
+            ends = tuple(value + np.array([-1.5, 1.5]) * reach * values[f"sd.{coefficient}"])
+        elif kind == "sd":
+            ends = (value * 0.6**reach, value * 1.6**reach)
+        parameters.append(Parameter(name, 1.0, *np.clip(ends, *LIMITS[kind])))
+    return ParameterSpace(tuple(parameters))
 
 
 def _seed(rng: np.random.Generator) -> int:

@@ -5,12 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeline.errors import ConvergenceError
+from pipeline.errors import ConvergenceError, NonFiniteError
 from pipeline.numerics.size import check_size
-from pipeline.numerics.vector_math import LANES
-from pipeline.studies.razors.demand.bellman import Program, Scratch, fill_tables, sweep
-from pipeline.studies.razors.demand.newton import newton_step
-from pipeline.studies.razors.model import Household, Market, Starts, household, stationary
+from pipeline.studies.razors.demand.bellman import Moves, Program, Scratch, fill_tables, sweep
+from pipeline.studies.razors.demand.newton import elimination, newton_step
+from pipeline.studies.razors.model import Household, Market, Starts, block_of, household, stationary
 from pipeline.studies.razors.settings import Model
 
 DULL = 1e-3
@@ -39,7 +38,7 @@ class Solution:
 
     def factors(self, prices: np.ndarray) -> np.ndarray:
         """What `prices[..., place, slot]` multiply the choice weights by."""
-        return _factors(self.household.price, prices - self.market.prices.min(axis=1))
+        return _factors(self.household.price, prices - self.market.lowest_prices)
 
     def states(self, starts: Starts) -> np.ndarray:
         """Each household's first state, with a new blade."""
@@ -63,15 +62,8 @@ def solve(
     value = np.zeros((len(market.shelf), first[-1])) if guess is None else guess.copy()
     if model.discount == 0:
         return Solution(market, who, program, scratch, value, 0.0)
-    updated, moves = np.empty_like(value), np.empty((2, packs + 1, first[-1]))
-    width = LANES * (packs // LANES + 1)
-    work = (
-        np.empty((first[-1], width)),
-        np.empty(first[-1]),
-        np.zeros((program.stocks + 1, width)),
-        np.empty((3, first[-1] + packs)),
-        np.zeros((packs, width)),
-    )
+    updated, moves = np.empty_like(value), Moves(*np.empty((2, packs + 1, first[-1])))
+    room = elimination(program)
     worst = 0.0
     for low, high in ((0, systems), (systems, len(first) - 1)):
         span = slice(first[low], first[high])
@@ -79,14 +71,14 @@ def solve(
             others = np.s_[first[market.tied] : first[market.tied + 1]]
             value[:, span] = np.delete(value[:, : first[low]], others, axis=1)
         for step in range(MAX_STEPS):
-            for block in range(low, high):
-                sweep(program, value, block, scratch, updated, moves)
-            residual = float(np.abs(updated[:, span] - value[:, span]).max())
+            residual = max(
+                sweep(program, value, block, scratch, updated, moves) for block in range(low, high)
+            )
             if residual <= tolerance:
                 break
             # The Jacobian ignores last week's place. Where that matters, plain steps fill it in.
             if step < FAST_STEPS or step % 20 == 0:
-                newton_step(program, low, high, value, updated, moves, *work)
+                newton_step(program, low, high, value, updated, moves, room)
             else:
                 value[:, span] = updated[:, span]
         else:
@@ -95,6 +87,8 @@ def solve(
                 "Lower model.discount, or fix sd.visit_persistence at a small value."
             )
         worst = max(worst, residual)
+    if not np.isfinite(value.sum()):
+        raise NonFiniteError("A household's values are not finite. Check any fixed parameters.")
     return Solution(market, who, program, scratch, value, worst)
 
 
@@ -109,25 +103,13 @@ def check_states(market: Market, model: Model) -> None:
     )
 
 
-def block_of(market: Market, system: np.ndarray, owner: np.ndarray) -> np.ndarray:
-    """Owners' blocks come first, one a system; the others have none for the tied system."""
-    return np.where(owner, system, len(market.systems) + system - (system > market.tied))
-
-
 def set_up(market: Market, model: Model, who: Household) -> tuple[Program, Scratch]:
-    count, stocks = len(market.systems), model.stock_cap + 1
-    system = np.array([*range(count), *(r for r in range(count) if r != market.tied)])
-    owner = np.arange(len(system)) < count
+    system, stocks = market.blocks.system, model.stock_cap + 1
     wear = np.log(np.clip(who.retention[system], 1e-12, 1 - 1e-12))
     dull = np.clip(np.ceil(np.log(DULL) / wear), 2, model.max_age).astype(np.int64)
     ages = np.arange(dull.max() + 1)
     flow = who.utility[system, None] * np.exp(wear[:, None] * ages) * (ages < dull[:, None])
-
-    owns_after = owner[:, None] | market.razor
-    target = block_of(market, market.system, owns_after)
-    target[~owns_after & (market.system == market.tied)] = -1
-    target[market.tied, market.razor] = -1
-    lowest = market.prices.min(axis=1)
+    lowest = market.lowest_prices
     program = Program(
         float(model.discount),
         stocks,
@@ -136,7 +118,7 @@ def set_up(market: Market, model: Model, who: Household) -> tuple[Program, Scrat
         who.salvage * who.utility[system],
         who.habit,
         np.append(market.blades, 0),
-        np.column_stack([target, np.arange(len(system))]),
+        market.blocks.target,
         market.shelf,
         1 + (market.shelf >= 0).sum(axis=1),
         np.where(market.shelf >= 0, who.price * lowest - who.purchase, 0.0),

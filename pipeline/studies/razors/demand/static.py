@@ -14,7 +14,6 @@ from pipeline.inference.optimise import Evaluation, from_scores
 from pipeline.inference.parameters import Parameter, ParameterSpace
 from pipeline.inference.results import Fit
 from pipeline.numerics.logsum import log_sum
-from pipeline.studies.razors.demand.likelihood import typical_price
 from pipeline.studies.razors.model import Market, Panel
 
 HISTORY = ("last_log_blades", "log_weeks_since")
@@ -40,7 +39,7 @@ class StaticLogit:
         market, prices = self.market, self.panel.prices
         systems = (market.system == r for r in range(len(market.systems)))
         fixed = [market.by_slot(x) for x in (*systems, np.log(market.blades), market.razor)]
-        return np.stack(np.broadcast_arrays(*fixed, -prices / typical_price(market)), axis=-1)
+        return np.stack(np.broadcast_arrays(*fixed, -prices / market.typical_price), axis=-1)
 
     def utilities(self, theta: np.ndarray) -> np.ndarray:
         barred = self.market.shelf < 0

@@ -62,7 +62,7 @@ def estimates(context: Context[Settings], market: Market) -> list[Table | Figure
         Table(
             "Implied",
             "What the parameters imply",
-            context.read("counterfactual", "implied"),
+            banded(context.read("counterfactual", "implied")),
             f"{typical} Costs are in money. Shares of weeks are the population's.",
         ),
         Figure(
@@ -123,8 +123,9 @@ def fit(context: Context[Settings]) -> list[Table | Figure]:
             "The models compared",
             spaced(models),
             "Purchases given visits. Each model is fitted to the same households and scored on the "
-            "rest. Simulated log likelihoods are biased down and carry simulation error, so small "
-            "gaps mean nothing. The paper prints none of these figures.",
+            "rest too. All are scored on the same fresh draws. A gap is a model's log likelihood "
+            "less the full model's, and its error is that of those draws: a gap under twice its "
+            "error means nothing. The paper prints none of these figures.",
         ),
         Table(
             "Shares",
@@ -186,3 +187,9 @@ def diagnostics(context: Context[Settings]) -> list[Table | Figure]:
 
 def spaced(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.rename(columns=lambda name: name.replace("_", " "))
+
+
+def banded(frame: pd.DataFrame) -> pd.DataFrame:
+    """With plain headings for the two ends of a band."""
+    ends = {"low": "90% band, from", "high": "to"}
+    return spaced(frame.rename(columns=lambda name: ends.get(name.rpartition("_")[2], name)))

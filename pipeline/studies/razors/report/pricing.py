@@ -3,10 +3,12 @@
 import pandas as pd
 
 from pipeline.reporting.exhibits import Bars, Figure, Panel, Table
+from pipeline.reporting.money import in_money
 from pipeline.studies.razors.model import Market
-from pipeline.studies.razors.report.demand import spaced
+from pipeline.studies.razors.report.demand import banded, spaced
 from pipeline.studies.razors.settings import Settings
 from pipeline.workflow.context import Context
+from pipeline.workflow.plans import currency
 from pipeline.workflow.run import Params
 
 
@@ -20,29 +22,30 @@ def substitution(context: Context[Settings], market: Market) -> list[Table]:
     order = pd.MultiIndex.from_product([cells["price raised"].unique(), market.goods], names=index)
     table = cells.pivot(index=index, columns="format", values="elasticity")
     table = table.reindex(index=order, columns=[*market.formats, "all"]).add_prefix("at ")
-    table["simulation error, all"] = cells[cells["format"] == "all"].set_index(index)[
-        "simulation_error"
-    ]
+    overall = cells[cells["format"] == "all"].set_index(index)
+    table["90% band, from"], table["to"] = overall["elasticity_low"], overall["elasticity_high"]
+    table["simulation error"] = overall["simulation_error"]
     return [
         Table(
             "Table 5",
             "Long-run elasticities of demand",
             table.round(2).add(0.0).reset_index(),
             f"From a permanent, anticipated rise of {settings.rise:.1%}, over {settings.weeks} "
-            "weeks. Razors are counted in packs, and the rest in blades.",
+            "weeks. Razors are counted in packs, and the rest in blades. The band is for all "
+            "formats together, and includes the simulation error.",
             "not sold there",
         ),
         Table(
             "Diversion",
             "Where lost sales go",
-            spaced(context.read("counterfactual", "diversion")),
+            banded(context.read("counterfactual", "diversion")),
             "Units gained for each one lost where the price rose. If none is lost, no row.",
         ),
         Table(
             "Blades per razor",
             "Refill blades sold for each razor pack",
-            blades_per_razor(context, market, context.params).reset_index(name="blades per razor"),
-            missing="no razor is sold there",
+            banded(context.read("counterfactual", "blades_per_razor")),
+            "A format that sells no razor has no row.",
         ),
     ]
 
@@ -76,6 +79,9 @@ def pricing(context: Context[Settings]) -> list[Table | Figure]:
         "cross-format externality: nash less collusion": ("nash", "collusion"),
     }
     effects = pd.DataFrame({n: by_regime.loc[a] - by_regime.loc[b] for n, (a, b) in gaps.items()})
+    effects = effects[~effects.index.str.startswith("full_books_gain")]
+    amounts = {n: n.replace("_", " ") for n in outcomes if n.endswith(("_profit", "_change"))}
+    amounts |= {"full_books_gain_low": "90% band of its gain, from", "full_books_gain_high": "to"}
     return [
         Table(
             "Regimes",
@@ -90,10 +96,12 @@ def pricing(context: Context[Settings]) -> list[Table | Figure]:
         Table(
             "Outcomes",
             "Sales, profits and surplus for the average household",
-            spaced(outcomes),
-            f"Discounted over {settings.weeks} weeks, at assumed costs; surplus is over all time. "
+            spaced(in_money(outcomes, amounts, currency(context))),
+            f"Discounted over {settings.weeks} weeks from today, at assumed costs; "
+            "surplus is over all time. "
             "Brands profit is what maker and formats together earn on the maker's systems. An "
-            "integrated maker keeps all of it.",
+            "integrated maker keeps all of it. Full books profit is the same on the plan's larger "
+            "sample of household types.",
         ),
         Table(
             "Channel effects",

@@ -41,7 +41,7 @@ def _sample(context: Context[Settings]) -> Values:
 
 
 def _implications(context: Context[Settings], params: Params) -> Values:
-    implied = context.read("counterfactual", "implied", params).to_numpy()
+    implied = context.read("counterfactual", "implied", params)[["quantity", "value"]].to_numpy()
     values: Values = {("Table 1" if "weeks at" in n else "Section 4", n): v for n, v in implied}
     thresholds = {}
     for spares, part in context.read("counterfactual", "replacement", params).groupby("spares"):

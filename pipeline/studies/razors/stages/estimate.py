@@ -5,6 +5,7 @@ import pandas as pd
 
 from pipeline.studies.razors.data.blind_spots import blind_spots
 from pipeline.studies.razors.data.observed import read_market, read_panel
+from pipeline.studies.razors.data.pool import pool_table
 from pipeline.studies.razors.demand.estimator import estimate
 from pipeline.studies.razors.demand.solver import check_states
 from pipeline.studies.razors.settings import Settings
@@ -41,6 +42,7 @@ def run(context: Context[Settings]) -> None:
     write_fit(context, name_blind_spots(context, fit, blind_spots(market, panel), settings.fixed))
     context.record(median_effective_draws=median, low_effective_draws=low)
     context.write("effective_draws", effective)
+    context.write("pool", pool_table(market, tastes, found.habits))
     context.write("plain_errors", {"parameter": fit.names, "std_error": found.plain_errors})
     rounds = pd.DataFrame(tastes.history, columns=tastes.space.names)
     rounds = rounds.assign(round=rounds.index + 1)

@@ -1,97 +1,91 @@
-"""Our extension: the channel's prices under four regimes. The paper has no supply model."""
+"""The price plan, and the channel's prices under four regimes. The paper has no supply model."""
 
 from collections.abc import Mapping
+from functools import partial
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
 
-from pipeline.numerics.quadrature import sobol_uniform
-from pipeline.studies.razors.data.fitted import load_demand
+from pipeline.inference.draws import around
+from pipeline.pricing.plans import advise
+from pipeline.reporting.money import money
+from pipeline.studies.razors.data.fitted import load_customers
 from pipeline.studies.razors.model import KINDS
 from pipeline.studies.razors.settings import Settings
+from pipeline.studies.razors.supply.books import Accounts, open_books, own_goods
 from pipeline.studies.razors.supply.certificate import trials
-from pipeline.studies.razors.supply.channel import Channel, Interpolant
-from pipeline.studies.razors.supply.demand import Demand, Sales
-from pipeline.studies.razors.supply.regimes import OBSERVED, Game, Outcome
+from pipeline.studies.razors.supply.channel import Channel
+from pipeline.studies.razors.supply.exact import ExactSales, settle
+from pipeline.studies.razors.supply.plan import PRICES, Customers, plan_menu, reference_packs
+from pipeline.studies.razors.supply.regimes import OBSERVED, Outcome
 from pipeline.workflow.context import Context
+from pipeline.workflow.plans import currency, price_doubts, write_plan
 
-TOLERANCE, SLOPE_STEP = 1e-4, 0.02
-
-
-class ExactSales:
-    """The channel's totals from solved households, remembered by point."""
-
-    def __init__(
-        self, demand: Demand, channel: Channel, draws: np.ndarray, weights: np.ndarray
-    ) -> None:
-        self.demand, self.channel, self.draws, self.weights = demand, channel, draws, weights
-        self.known: dict[tuple[float, ...], np.ndarray] = {}
-
-    def totals(self, points: np.ndarray) -> np.ndarray:
-        keys = [tuple(point) for point in points.round(4)]
-        if new := [key for key in dict.fromkeys(keys) if key not in self.known]:
-            sales = self.demand.at(self.draws, np.exp(new).reshape(len(new), -1, 2))
-            totals = self.channel.totals(np.array(new), sales, self.weights)
-            self.known |= dict(zip(new, totals, strict=True))
-        return np.array([self.known[key] for key in keys])
-
-    def profits(self, points: np.ndarray, wholesale: np.ndarray) -> np.ndarray:
-        return self.channel.profits(points, wholesale, self.totals(points))
-
-    def game(self) -> Game:
-        points, totals = np.array(list(self.known)), np.array(list(self.known.values()))
-        return Game(self.channel, Interpolant(points, totals))
+SLOPE_STEP = 0.02
 
 
 def run(context: Context[Settings]) -> None:
-    """At the chosen parameters alone: it is the slowest stage, and no published figure needs it."""
-    settings, params = context.settings.price, context.params
-    discounts = (context.settings.model.discount or 1.0) ** np.arange(settings.weeks)
-    demand, values = load_demand(context, params, discounts, TOLERANCE)
-    channel, tied = Channel(demand.market, settings), demand.market.tied + 1
+    """At the chosen parameters alone, since no published figure needs it."""
+    customers = load_customers(context)
+    accounts = customers.accounts(context.settings.plan.types)
+    _regimes(context, customers, accounts)
+    _plan(context, customers, accounts)
 
-    def spending(sales: Sales) -> np.ndarray:
-        revenue = sales.revenue[0].sum(axis=1)
-        return np.asarray(revenue.sum(axis=1) + revenue[:, 0] + revenue[:, tied])
 
-    draws, weights, _ = demand.representatives(
-        values, settings.candidates, settings.types, context.seed("types"), spending
+def _plan(context: Context[Settings], customers: Customers, accounts: Accounts) -> None:
+    market, settings, costs = customers.market, context.settings, context.settings.price
+    menu = plan_menu(market, customers.panel, settings.plan, settings.states.sale_depth)
+    doubts = price_doubts(context, PRICES)
+    advice = advise(open_books(accounts, menu), menu, context.seed("certificate"), doubts)
+    say = partial(money, currency=currency(context))
+    packs = " and the ".join(
+        f"{market.pack_name(market.shelf[place, slot])} at {market.formats[place - 1]}"
+        for place, slot in reference_packs(market)
     )
-    exact, size = ExactSales(demand, channel, draws, weights), channel.size
-    context.write("gradients", _gradients(exact))
-    low, high = np.log([settings.floor, settings.cap])
-    design = sobol_uniform(settings.design_points, size, context.seed("design"))
-    corners = np.tile([[0, 1], [1, 0], [1, 1]], size // 2)
-    exact.totals(low + (high - low) * np.vstack([corners, design]))
-    outcomes = exact.game().solve()
-    for refinement in range(settings.refinements):
-        step = settings.deviation_step * (-1) ** refinement
-        exact.totals(
-            np.vstack([_around(name, o.point, step, low, high) for name, o in outcomes.items()])
-        )
-        outcomes = exact.game().solve()
+    sisters = "".join(
+        f", {say(cost)} a blade of {market.systems[good - 1]}"
+        for good, cost in own_goods(market, costs).items()
+        if good not in (0, market.tied + 1)
+    )
+    note = (
+        f"These are the regular prices of the {packs}; other packs, formats and promotions move "
+        "in proportion. The seller makes and retails its systems, and rivals keep their prices. "
+        f"Costs are from the settings: {say(costs.blade_cost)} a blade{sisters} and "
+        f"{say(costs.handle_cost)} a handle."
+    )
+    write_plan(context, advice, f"a household over {costs.weeks} weeks", [note], "households")
 
+
+def _regimes(context: Context[Settings], customers: Customers, accounts: Accounts) -> None:
+    """They are solved on fewer types than the plan's books hold, and then valued on those too."""
+    settings, channel = context.settings.price, Channel(customers.market, context.settings.price)
+    exact = ExactSales(customers.accounts(settings.types), channel)
+    context.write("gradients", _gradients(exact))
+    outcomes = settle(exact, context.seed("design"))
     context.write("certificates", _certificates(context, exact, outcomes))
-    outcomes = {"observed": Outcome(np.zeros(size), OBSERVED, 0.0), **outcomes}
+    outcomes = {"observed": Outcome(np.zeros(channel.size), OBSERVED, 0.0), **outcomes}
     prices, results = _prices(channel, outcomes), _results(exact, outcomes)
+    points = np.exp([outcome.point for outcome in outcomes.values()])
+    parts = accounts.parts(accounts.sales(points.reshape(len(points), -1, 2)))
+    gains = parts - parts[0]
+    bands = map(
+        around,
+        gains.sum(axis=1),
+        accounts.doubt.changes(accounts.types.draws, gains),
+        repeat("full_books_gain"),
+    )
+    results = results.assign(full_books_profit=parts.sum(axis=1)).join(pd.DataFrame(bands))
     context.write("prices", prices)
     context.write("outcomes", results)
-    profit = results.set_index("scenario")["channel_profit"]
-    chosen = prices.loc[prices["chosen"], "bound"]
+    say, chosen = partial(money, currency=currency(context)), prices.loc[prices["chosen"], "bound"]
     context.say(
-        "Channel profit a household: "
-        + ", ".join(f"{n} {p:,.2f}" for n, p in profit.items())
-        + ".",
-        f"{(chosen != '').sum()} of {len(chosen)} chosen prices are at a bound. Demand was "
-        f"solved at {len(exact.known)} sets of prices for {len(draws)} household types.",
+        "The channel's regimes are no advice, since they may go far beyond any price seen. On the "
+        "plan's books they earn: "
+        + ", ".join(f"{r.scenario} {say(r.full_books_profit)}" for r in results.itertuples())
+        + f". {(chosen != '').sum()} of their {len(chosen)} prices are at a bound."
     )
-
-
-def _around(regime: str, point: np.ndarray, step: float, low: float, high: float) -> np.ndarray:
-    """The point, and a step along each price that the regime chooses, away from any bound."""
-    axes = np.tile(np.eye(2), len(point) // 2) if regime == "integrated" else np.eye(len(point))
-    inward = np.where((point + step < low) | (point + step > high), -step, step)
-    return np.vstack([point, np.clip(point + axes * inward, low, high)])
+    context.record(solved_prices=len(exact.known), regime_types=len(exact.accounts.types.draws))
 
 
 def _gradients(exact: ExactSales) -> pd.DataFrame:
@@ -179,13 +173,12 @@ def _results(exact: ExactSales, outcomes: Mapping[str, Outcome]) -> pd.DataFrame
     points, wholesale = (
         np.array([getattr(o, n) for o in outcomes.values()]) for n in ("point", "wholesale")
     )
-    sales = exact.demand.at(exact.draws, np.exp(points).reshape(len(points), -1, 2))
-    profits = exact.channel.profits(
-        points, wholesale, exact.channel.totals(points, sales, exact.weights)
-    )
+    sales = exact.accounts.sales(np.exp(points).reshape(len(points), -1, 2))
+    weights = exact.accounts.types.weights
+    profits = exact.channel.profits(points, wholesale, exact.channel.totals(points, sales, weights))
     units, surplus = (
-        np.einsum("ptkg,t->pg", sales.units, exact.weights),
-        sales.surplus @ exact.weights,
+        np.einsum("ptkg,t->pg", sales.units, weights),
+        sales.surplus @ weights,
     )
     total = profits[:, :-1].sum(axis=1)
     maker = np.where([name == "integrated" for name in outcomes], profits[:, -1], profits[:, -2])

@@ -1,7 +1,7 @@
 """The comparison models of Section 4, in and out of sample, and the paper's own estimator."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -10,14 +10,22 @@ import pandas as pd
 from pipeline.inference.results import bic
 from pipeline.numerics.tasks import in_turn
 from pipeline.studies.razors.data.observed import read_market, read_panel
-from pipeline.studies.razors.demand.estimator import counted
+from pipeline.studies.razors.data.pool import pool_likelihood
+from pipeline.studies.razors.demand.comparison import (
+    BATCHES,
+    CommonDraws,
+    common_draws,
+    jackknife_error,
+)
+from pipeline.studies.razors.demand.estimator import counted, match_power
 from pipeline.studies.razors.demand.likelihood import Structural, match_weights, visit_counts
-from pipeline.studies.razors.demand.rounds import Plan, Purchases, fit_tastes
+from pipeline.studies.razors.demand.rounds import Plan, Step, refit
 from pipeline.studies.razors.demand.static import ReducedForm, StaticLogit
+from pipeline.studies.razors.demand.steps import Purchases, Shopping, fit_tastes, unknown_tastes
 from pipeline.studies.razors.model import Market, Panel, population_types
 from pipeline.studies.razors.settings import Settings
 from pipeline.workflow.context import Context
-from pipeline.workflow.fits import read_estimates
+from pipeline.workflow.fits import read_estimates, used_priors
 
 NO_HABIT = {"mean.habit": 0.0, "sd.habit": 0.0}
 SAMPLES = ("in", "out")
@@ -25,114 +33,145 @@ SAMPLES = ("in", "out")
 
 @dataclass(frozen=True)
 class Design:
-    """A model and how it is fitted. `groups` are the households to score and predict, if any."""
+    """A model and how it is fitted. `fitted` is there if the main fit's draws have served."""
 
     model: Purchases
     plan: Plan
-    power: float
-    groups: tuple[np.ndarray, ...] = ()
+    shopping: Shopping
+    fitted: "Fitted | None" = None
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """`scores` and `sold` are by group, and `effective` is for the median buyer."""
+    """`effective` is for the median buyer.
+
+    `scores[1 + batch, group]` are log likelihoods as `CommonDraws.score` gives them, and `sold` is
+    by group. Only models that are compared have them.
+    """
 
     values: dict[str, float]
     parameters: int
     effective: float
-    scores: list[float]
-    sold: np.ndarray
+    scores: np.ndarray = field(default_factory=lambda: np.empty(0))
+    sold: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What all models are judged on: the households fitted and held out, and the same draws."""
+
+    panel: Panel
+    groups: tuple[np.ndarray, np.ndarray]
+    draws: CommonDraws
+    types: int
+    seeds: tuple[int, int]
 
 
 def run(context: Context[Settings]) -> None:
     market, values = read_market(context), read_estimates(context)
-    panel, settings = read_panel(context, market), context.settings
-    full = Structural(market, settings.model, panel, settings.estimate.tolerance)
-    included = counted(panel, settings.estimate) > 0
-    order = context.rng("holdout").permutation(len(included))
-    held = order < settings.robustness.holdout_share * len(order)
+    panel, settings, main = (
+        read_panel(context, market),
+        context.settings.robustness,
+        context.settings.estimate,
+    )
+    full = Structural(market, context.settings.model, panel, main.tolerance)
+    shopping = Shopping(market, values, visit_counts(panel), match_power(main))
+    included = counted(panel, main) > 0
+    held = context.rng("holdout").permutation(len(included)) < settings.holdout_share * len(
+        included
+    )
     groups = (included & ~held, included & held)
-    models, estimators = _models(context, full, values, groups), _estimators(context, full, values)
-    designs = estimators | models
+    counts, seed = groups[0] * panel.weights, context.seed("models")
+    plan = Plan(settings.rounds, counts, values, main.fixed, seed, used_priors(context))
+    base = Design(full, plan, shopping)
+
+    refitted, buyers, draws = _from_main_draws(context, base, panel)
+    models = _models(context, full, replace(base, fitted=refitted))
+    once = Plan([settings.one_shot_draws], counted(panel, main), main.start, main.fixed, seed)
+    estimators = {
+        "buyers_only": replace(base, fitted=buyers),
+        "one_shot": Design(full, replace(once, one_shot=True), replace(shopping, power=1.0)),
+    }
+    estimators = {name: estimators[name] for name in settings.estimators}
     seeds = context.seed("types"), context.seed("shocks")
-    fit_one = partial(_fit, full, values, settings.robustness.prediction_types, seeds)
-    fits = dict(zip(designs, context.map(fit_one, designs.values(), "fits"), strict=True))
+    trial = Trial(panel, groups, draws, settings.prediction_types, seeds)
+    tasks = [(one, True) for one in models.values()] + [(x, False) for x in estimators.values()]
+    found = context.map(partial(_fit, trial), tasks, "fits")
+    fits = dict(zip([*models, *estimators], found, strict=True))
     _write_models(context, full, groups, {name: fits[name] for name in models})
     table = _long({name: fits[name].values for name in estimators}, "estimator")
     effective = [fits[name].effective for name in table["estimator"]]
     context.write("estimators", table.assign(effective_draws=np.array(effective, dtype=float)))
 
 
-def _models(
-    context: Context[Settings],
-    full: Structural,
-    values: dict[str, float],
-    groups: tuple[np.ndarray, np.ndarray],
-) -> dict[str, Design]:
-    """Every model is fitted to the same households, and scored on those and on the rest."""
-    settings, main = context.settings.robustness, context.settings.estimate
-    plan = Plan(
-        settings.rounds, groups[0] * full.panel.weights, values, main.fixed, context.seed("models")
-    )
+def _from_main_draws(
+    context: Context[Settings], base: Design, panel: Panel
+) -> tuple[Fitted, Fitted | None, CommonDraws]:
+    """The full model on the households fitted and on buyers alone, and fresh draws to score on."""
+    settings, unknown = context.settings.robustness, unknown_tastes(base.model, base.plan.fixed)
+    likelihood = pool_likelihood(context.read("estimate", "pool"), unknown, base.shopping)
+
+    def fit_to(counts: np.ndarray) -> Step:
+        return refit(
+            unknown, likelihood, replace(base.plan, counts=counts), unknown.start(base.plan)
+        )
+
+    step, buyers = fit_to(base.plan.counts), None
+    if "buyers_only" in settings.estimators:
+        buyers = _summary(fit_to(panel.buyers * panel.weights), panel)
+    everyone = replace(step, counts=panel.weights)
+    count, seed = settings.scoring_draws, context.seed("scoring")
+    draws = common_draws(everyone, base.model.names, base.shopping, count, seed)
+    return _summary(step, panel), buyers, draws
+
+
+def _models(context: Context[Settings], full: Structural, base: Design) -> dict[str, Design]:
+    """Every model is fitted to the same households."""
+    plan, unmatched = base.plan, replace(base.shopping, power=0.0)
     # These two are quick and start far from their optimum, so they get twice the rounds.
-    afresh = replace(plan, rounds=sorted(2 * list(settings.rounds)), start={})
+    afresh = replace(plan, rounds=sorted(2 * list(plan.rounds)), start={})
     myopic = replace(full, model=full.model.model_copy(update={"discount": 0.0}))
     reduced = ReducedForm(StaticLogit(full.market, full.panel))
-    no_habit = replace(plan, fixed={**main.fixed, **NO_HABIT})
     designs = {
-        "static_random": Design(reduced, replace(afresh, fixed={}), 0.0, groups),
-        "myopic": Design(myopic, afresh, 0.0, groups),
-        "no_habit": Design(full, no_habit, main.visit_power, groups),
-        "full": Design(full, plan, main.visit_power, groups),
+        "static_random": Design(reduced, replace(afresh, fixed={}), unmatched),
+        "myopic": Design(myopic, afresh, unmatched),
+        "no_habit": Design(full, replace(plan, fixed={**plan.fixed, **NO_HABIT}), base.shopping),
+        "full": base,
     }
-    return {name: one for name, one in designs.items() if name in (*settings.models, "full")}
+    chosen = (*context.settings.robustness.models, "full")
+    return {name: one for name, one in designs.items() if name in chosen}
 
 
-def _estimators(
-    context: Context[Settings], full: Structural, values: dict[str, float]
-) -> dict[str, Design]:
-    """Tastes from buyers alone, and from the paper's single set of draws."""
-    settings, main = context.settings.robustness, context.settings.estimate
-    panel, seed = full.panel, context.seed("estimators")
-    buyers = Plan(settings.rounds, panel.buyers * panel.weights, values, main.fixed, seed)
-    once = Plan([settings.one_shot_draws], counted(panel, main), main.start, main.fixed, seed)
-    designs = {
-        "buyers_only": Design(full, buyers, main.visit_power),
-        "one_shot": Design(full, once, 1.0),
-    }
-    return {name: one for name, one in designs.items() if name in settings.estimators}
-
-
-def _fit(
-    full: Structural, values: dict[str, float], types: int, seeds: tuple[int, int], design: Design
-) -> Fitted:
-    market, panel = full.market, full.panel
-    step = fit_tastes(
-        design.model, market, visit_counts(panel), values, design.power, design.plan, in_turn
+def _fit(trial: Trial, task: tuple[Design, bool]) -> Fitted:
+    (design, compared), panel = task, trial.panel
+    model, shopping = design.model, design.shopping
+    fitted = design.fitted or _summary(fit_tastes(model, shopping, design.plan, in_turn)[0], panel)
+    if not compared:
+        return fitted
+    market = shopping.market
+    population = {n: value for n, value in shopping.values.items() if "visit" in n} | fitted.values
+    types = population_types(
+        model.names + market.visit_names, population, trial.types, trial.seeds[0]
     )
-    by_household = step.likelihood.by_unit(step.theta)[0]
-    population = {name: value for name, value in values.items() if "visit" in name} | step.values
-    draws = population_types(design.model.names + market.visit_names, population, types, seeds[0])
-    return Fitted(
-        step.values,
-        int(step.space.free.sum()),
-        float(np.median(step.noise.effective_draws[panel.buyers])),
-        [float(by_household[rows].sum()) for rows in design.groups],
-        _predict(design, market, panel, draws, seeds[1]) if design.groups else np.empty(0),
-    )
+    scores = trial.draws.score(model, fitted.values, shopping, in_turn) @ np.transpose(trial.groups)
+    return replace(fitted, scores=scores, sold=_predict(design, trial, types))
 
 
-def _predict(
-    design: Design, market: Market, panel: Panel, draws: np.ndarray, seed: int
-) -> np.ndarray:
+def _summary(step: Step, panel: Panel) -> Fitted:
+    effective = step.likelihood.strain(step.theta, step.counts)[0][panel.buyers]
+    return Fitted(step.values, int(step.space.free.sum()), float(np.median(effective)))
+
+
+def _predict(design: Design, trial: Trial, draws: np.ndarray) -> np.ndarray:
     """Packs by [group, place, slot], simulated along each household's own visits."""
-    model, rng = design.model, np.random.default_rng(seed)
-    weights = match_weights(visit_counts(panel), draws[:, len(model.names) :], design.power)
-    sold = np.zeros((len(design.groups), *market.shelf.shape))
+    model, shopping, panel = design.model, design.shopping, trial.panel
+    weights = match_weights(shopping.moves, draws[:, len(model.names) :], shopping.power)
+    rng = np.random.default_rng(trial.seeds[1])
+    sold = np.zeros((len(trial.groups), *shopping.market.shelf.shape))
     for draw, weight in zip(draws, weights.T, strict=True):
         slot = model.choices(draw, rng)
         who, week = np.nonzero(slot)
-        for total, rows in zip(sold, design.groups, strict=True):
+        for total, rows in zip(sold, trial.groups, strict=True):
             np.add.at(total, (panel.place[who, week], slot[who, week]), (weight * rows)[who])
     return sold
 
@@ -150,20 +189,27 @@ def _write_models(
         plain.values,
         plain.free_parameters,
         np.nan,
-        [float(seen[seen > 0] @ logs[seen > 0]) for seen in tallies],
+        np.tile([seen[seen > 0] @ logs[seen > 0] for seen in tallies], (1 + BATCHES, 1)),
         np.array([(seen.sum(2, keepdims=True) * np.exp(logs)).sum(0) for seen in tallies]),
     )
     fitted = {"static": static, **fitted}
-    fits = pd.DataFrame(
-        {
-            "model": name,
-            "parameters": one.parameters,
-            "log_likelihood": one.scores[0],
-            "bic": bic(one.scores[0], one.parameters, int(groups[0].sum())),
-            "holdout_log_likelihood": one.scores[1],
-        }
-        for name, one in fitted.items()
-    )
+    rows = []
+    for name, one in fitted.items():
+        gap = one.scores - fitted["full"].scores
+        rows.append(
+            {
+                "model": name,
+                "parameters": one.parameters,
+                "log_likelihood": one.scores[0, 0],
+                "bic": bic(one.scores[0, 0], one.parameters, int(groups[0].sum())),
+                "holdout_log_likelihood": one.scores[0, 1],
+                "gap_to_full": gap[0, 0],
+                "gap_error": jackknife_error(gap[:, 0]),
+                "holdout_gap_to_full": gap[0, 1],
+                "holdout_gap_error": jackknife_error(gap[:, 1]),
+            }
+        )
+    fits = pd.DataFrame(rows)
     context.write("models", fits)
     context.write("model_estimates", _long({n: one.values for n, one in fitted.items()}, "model"))
     sold = {"observed": np.array([seen.sum(axis=0) for seen in tallies])}

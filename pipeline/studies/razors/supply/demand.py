@@ -1,7 +1,7 @@
 """Expected demand of a population, with the same household types at every set of prices."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,8 @@ from pipeline.studies.razors.demand.solver import Solution, solve
 from pipeline.studies.razors.model import Market, Starts, population_types
 from pipeline.studies.razors.settings import Model
 
-CHUNK = 4
+CHUNK = 64  # solves in a task
+SCREENING = 1e-3  # the Bellman residual that is enough to tell big buyers from small
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,21 @@ class Demand:
     tolerance: float
     spread: Mapper
 
-    def at(self, draws: np.ndarray, multipliers: Iterable[np.ndarray]) -> Sales:
-        """For each of `multipliers[format, (razor packs, refills)]` on the tied system's prices."""
+    def at(
+        self,
+        draws: np.ndarray,
+        multipliers: Iterable[np.ndarray],
+        masses: Sequence[np.ndarray] | None = None,
+    ) -> Sales:
+        """For each of `multipliers[format, (razor packs, refills)]` on the tied system's prices.
+
+        Each type begins from its `masses[last place, state]`, or else from `starts`.
+        """
         markets = [self.market.scaled(one) for one in multipliers]
-        task = partial(_sales, markets, self.model, self.starts, self.discounts, self.tolerance)
-        chunks = np.split(draws, range(CHUNK, len(draws), CHUNK))
+        task = partial(_sales, markets, self.model, self.discounts, self.tolerance)
+        types = [(draw, masses[t] if masses else self.starts) for t, draw in enumerate(draws)]
+        size = max(CHUNK // len(markets), 1)
+        chunks = [types[first : first + size] for first in range(0, len(types), size)]
         parts = self.spread(task, chunks, "household types")
         sold, surplus = (np.concatenate(part).swapaxes(0, 1) for part in zip(*parts, strict=True))
         market, packs = self.market, sold[:, :, 0]
@@ -60,37 +71,49 @@ class Demand:
         seed: int,
         importance: Callable[[Sales], np.ndarray],
     ) -> tuple[np.ndarray, np.ndarray, Sales]:
-        """`count` types with weights, and the sales of all the candidates at observed prices.
-
-        Few households make most purchases, so candidates are kept with a chance that rises with
-        their `importance`, and weighted by its inverse.
-        """
+        """`count` types with weights, and the sales of all the candidates at observed prices."""
         draws = population_types(self.market.names, values, candidates, seed)
-        base = self.at(draws, [np.ones((len(self.market.formats), 2))])
-        size = importance(base)
-        size, count = size + 0.1 * size.mean() + 1e-12, min(count, candidates)
-        chance = np.zeros(candidates)
-        for _ in range(count):
-            sure = chance >= 1
-            chance[~sure] = np.minimum(size[~sure] * (count - sure.sum()) / size[~sure].sum(), 1)
-            if (chance >= 1).sum() in (sure.sum(), candidates):
-                break
-        order = np.argsort(draws[:, self.market.names.index("price")])
-        steps = np.floor(np.random.default_rng(seed).random() + np.cumsum(chance[order]))
-        kept = order[np.diff(steps, prepend=0) > 0]
-        return draws[kept], 1 / (candidates * chance[kept]), base
+        loose = replace(self, tolerance=max(self.tolerance, SCREENING))
+        base = loose.at(draws, [np.ones((len(self.market.formats), 2))])
+        kept, weights = keep_types(self.market, draws, importance(base), count, seed)
+        return draws[kept], weights, base
+
+
+def keep_types(
+    market: Market, draws: np.ndarray, importance: np.ndarray, count: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of `count` of the `draws`, and weights with which they stand for all.
+
+    Few households make most purchases, so draws are kept with a chance that rises with their
+    `importance`, and weighted by its inverse.
+    """
+    size, count = importance + 0.1 * importance.mean() + 1e-12, min(count, len(draws))
+    chance = np.zeros(len(draws))
+    for _ in range(count):
+        sure = chance >= 1
+        chance[~sure] = np.minimum(size[~sure] * (count - sure.sum()) / size[~sure].sum(), 1)
+        if (chance >= 1).sum() in (sure.sum(), len(draws)):
+            break
+    order = np.argsort(draws[:, market.names.index("price")])
+    steps = np.floor(np.random.default_rng(seed).random() + np.cumsum(chance[order]))
+    kept = order[np.diff(steps, prepend=0) > 0]
+    return kept, 1 / (len(draws) * chance[kept])
 
 
 def expected_sales(
-    solution: Solution, starts: Starts, discounts: np.ndarray
+    solution: Solution, start: Starts | np.ndarray, discounts: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """Packs and spending by [place, slot], and consumer surplus, after a week at home."""
-    program, mass = solution.program, np.zeros_like(solution.value)
-    mass[0] = np.bincount(solution.states(starts), starts.weight, mass.shape[1]) / len(
-        starts.system
-    )
-    surplus = float(mass[0] @ solution.value[0]) / solution.household.price
-    shelves = (program.factor, program.frequency, solution.market.prices, program.slots)
+    """Packs and spending by [place, slot], and consumer surplus.
+
+    `start` is a mass by [last place, state], or households that spent last week at home.
+    """
+    program, mass = solution.program, start
+    if isinstance(mass, Starts):
+        first, mass = mass, np.zeros_like(solution.value)
+        mass[0] = np.bincount(solution.states(first), first.weight, mass.shape[1])
+        mass /= len(first.system)
+    surplus = float(np.vdot(mass, solution.value)) / solution.household.price
+    shelves = (program.factor, program.frequency, solution.market.prices)
     sold = push_forward(*solution.tables, *shelves, program.visits, mass, discounts)
     return sold, surplus
 
@@ -98,17 +121,16 @@ def expected_sales(
 def _sales(
     markets: list[Market],
     model: Model,
-    starts: Starts,
     discounts: np.ndarray,
     tolerance: float,
-    draws: np.ndarray,
+    types: list[tuple[np.ndarray, Starts | np.ndarray]],
 ) -> tuple[np.ndarray, np.ndarray]:
-    sold = np.empty((len(draws), len(markets), 2, *markets[0].shelf.shape))
+    sold = np.empty((len(types), len(markets), 2, *markets[0].shelf.shape))
     surplus = np.empty(sold.shape[:2])
-    for i, draw in enumerate(draws):
+    for i, (draw, start) in enumerate(types):
         guess = None
         for j, market in enumerate(markets):
             solution = solve(market, model, draw, tolerance, guess)
             guess = solution.value
-            sold[i, j], surplus[i, j] = expected_sales(solution, starts, discounts)
+            sold[i, j], surplus[i, j] = expected_sales(solution, start, discounts)
     return sold, surplus

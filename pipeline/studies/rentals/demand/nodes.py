@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.numerics.machine_code import cached_njit
-from pipeline.numerics.vector_math import exp_negative
+from pipeline.numerics.vector_math import at, exp_negative
 
 compiled = cached_njit(fastmath=True, error_model="numpy")
 # No log-likelihood is below -exp(CEILING). The shift lets the vectorised exponential serve.
 CEILING = 30.0
-at = np.uintp
 
 
 class Viewing(NamedTuple):

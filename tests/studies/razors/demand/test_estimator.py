@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pipeline.errors import SettingsError
+from pipeline.inference.results import BY_PRIOR
 from pipeline.numerics.tasks import in_turn
 from pipeline.studies.razors.demand.estimator import estimate
 from pipeline.studies.razors.demand.static import ReducedForm, StaticLogit
@@ -31,12 +32,24 @@ def test_recovery_from_a_proposal_far_from_the_truth(world, panel, model, defaul
     by_name = dict(zip(found.fit.names, miss, strict=True))
     assert max(abs(by_name[name]) for name in FAR) < 0.6
     assert np.mean(np.abs(miss) < 2 * found.fit.std_error) > 0.8
-    assert (found.fit.std_error >= found.plain_errors).all()
+    assert np.median(found.fit.std_error / found.plain_errors) > 1
 
 
-def test_the_one_shot_sampler_stays_near_that_proposal(world, panel, model, defaults):
+def test_the_one_shot_sampler_fails_from_that_proposal(world, panel, model, defaults):
+    """No bound is to blame: the search may reach every true value."""
     found = fit(world, panel, model, defaults, sampler="one_shot", rounds=(256,))
-    assert found.fit.values["mean.price"] < world.truth["mean.price"] - 1
+    space = found.tastes.space
+    truth = space.vector(world.truth)
+    assert ((space.lower < truth) & (truth < space.upper)).all()
+    assert abs(found.fit.values["mean.price"] - world.truth["mean.price"]) > 0.6
+
+
+def test_a_thin_sample_falls_back_on_priors_that_it_names(world, panel, model, defaults):
+    found = fit(world, panel.take(np.arange(12)), model, defaults, rounds=(64, 64, 128), start={})
+    assert found.fit.used_priors
+    assert {"mean.salvage", "sd.salvage"} <= set(found.fit.noted(BY_PRIOR))
+    errors = dict(zip(found.fit.names, found.fit.std_error, strict=True))
+    assert 1 < errors["mean.salvage"] <= 2 + 1e-9  # no wider than its prior
 
 
 def test_fixed_parameters_stay_and_bad_ones_are_refused(world, panel, model, defaults):

@@ -2,69 +2,35 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
-from scipy.special import logsumexp
 
 from pipeline.errors import InputError
 from pipeline.numerics.tasks import in_turn
 from pipeline.studies.razors.demand.likelihood import Structural
-from pipeline.studies.razors.demand.solver import block_of, check_states, solve
-from pipeline.studies.razors.model import Panel, Starts, population_types
+from pipeline.studies.razors.demand.solver import check_states, solve
+from pipeline.studies.razors.model import Panel, Starts, block_of, population_types
 from pipeline.studies.razors.supply.demand import Demand, expected_sales
 
 # Table 3's means, but a keener and less price-sensitive shaver, who switches and sticks to stores.
 KEEN = np.array([0.8, 0.5, 0.2, 0.1, -0.7, -0.5, -1.5, -1.5, 0.3, -2.0, 1.0, 0.5, -0.5, 1.5])
 
 
-def policy_iteration(market, model, who):
-    """Eq. 2-14 written out state by state, and solved with a general sparse solver."""
-    cap, beta, places = model.stock_cap, model.discount, range(len(market.shelf))
-    dull = np.clip(np.ceil(np.log(1e-3) / np.log(who.retention)), 2, model.max_age).astype(int)
-    states = [
-        (owner, r, age, b)
-        for owner, r in product((True, False), range(len(market.systems)))
-        if owner or r != market.tied
-        for age, b in product(range(dull[r] + 1), range(cap + 1))
-    ]
-    index, count = {state: i for i, state in enumerate(states)}, len(states)
-    utility = np.full((*market.shelf.shape, count), -np.inf)
-    after = np.zeros((2, *utility.shape), int)
-    for (i, (owner, r, age, b)), k in product(enumerate(states), places):
-        shave = who.utility[r] * who.retention[r] ** age * (age < dull[r])
-        for slot, pack in enumerate(market.shelf[k]):
-            new, q, razor = market.system[pack], market.blades[pack], market.razor[pack]
-            if slot == 0 or (pack >= 0 and new == r and not razor):
-                q = q if slot else 0
-                utility[k, slot, i] = shave + (who.purchase + who.habit) * (slot > 0)
-                keep = index[owner, r, min(age + 1, dull[r]), min(b + q, cap)]
-                after[:, k, slot, i] = keep, index.get((owner, r, 0, min(b + q - 1, cap)), keep)
-            elif pack >= 0 and new != r and (owner or razor or new != market.tied):
-                salvage = who.salvage * who.utility[r] * b
-                utility[k, slot, i] = who.utility[new] + who.purchase + salvage
-                after[:, k, slot, i] = index[bool(owner or razor), new, 1, min(q - 1, cap)]
-    after += count * np.array(places)[:, None, None]
-    rows = np.broadcast_to(np.arange(count * len(places)).reshape(-1, 1, count), utility.shape)
-    mixing, value = sparse.kron(who.visits, sparse.eye(count)), np.zeros(count * len(places))
-    for _ in range(50):
-        best = np.where(value[after[1]] > value[after[0]], after[1], after[0])
-        choices = (utility + beta * value[best])[:, None] - who.price * market.prices[..., None]
-        inclusive = logsumexp(choices, axis=2, keepdims=True)
-        gap = mixing @ np.einsum("km,kmi->ki", market.frequency, inclusive[:, :, 0]).ravel() - value
-        if np.abs(gap).max() < 1e-9:
-            return value.reshape(len(places), count)
-        chance = np.einsum("km,kmsi->ksi", market.frequency, np.exp(choices - inclusive))
-        moves = sparse.csr_array((chance.ravel(), (rows.ravel(), best.ravel())), mixing.shape)
-        value = value + spsolve((sparse.eye(len(value)) - beta * mixing @ moves).tocsc(), gap)
-    raise AssertionError("policy iteration did not converge")
-
-
 @pytest.mark.parametrize("which", range(3))
-def test_the_solver_agrees_with_sparse_policy_iteration(world, defaults, which):
+def test_the_solver_agrees_with_sparse_policy_iteration(world, defaults, oracle, which):
     model = defaults.model.model_copy(update={"stock_cap": 11, "max_age": 4})
     draw = [KEEN, *population_types(world.market.names, world.truth, 2, 5)][which]
     ours = solve(world.market, model, draw, 1e-9)
-    assert ours.value == pytest.approx(policy_iteration(world.market, model, ours.household), 1e-6)
+    assert ours.value == pytest.approx(oracle(world.market, model, ours.household).value, 1e-6)
+
+
+def test_the_default_tolerance_leaves_choice_probabilities_alone(world, defaults):
+    """The error in the values is nearly the same in every state, so it cancels in a choice."""
+    for draw in population_types(world.market.names, world.truth, 8, 0):
+        loose, tight = (
+            solve(world.market, defaults.model, draw, tolerance)
+            for tolerance in (defaults.estimate.tolerance, 1e-9)
+        )
+        chances = [x.tables[0] / x.tables[0].sum(axis=2, keepdims=True) for x in (loose, tight)]
+        assert np.abs(chances[0] - chances[1]).max() < 0.01
 
 
 def test_extreme_households_are_solved(world, defaults):

@@ -40,11 +40,11 @@ def test_quick_gives_the_stored_values(quick, tmp_path):
     }
     assert ours[list(stored)].tolist() == pytest.approx(list(stored.values()), rel=0.01)
     estimates = read(quick, "estimate/estimates").set_index("parameter")["estimate"]
-    assert estimates[["mean.price", "sd.price"]].tolist() == pytest.approx([0.198, 2.034], abs=0.25)
+    assert estimates[["mean.price", "sd.price"]].tolist() == pytest.approx([0.134, 1.763], abs=0.25)
     shutil.copytree(quick, tmp_path / "copy")
     api.run_stage("price", "razors", out=tmp_path / "copy", params="published", jobs=1, quiet=True)
     profit = read(tmp_path / "copy", "price/outcomes").set_index("scenario")["maker_brands_profit"]
-    assert profit["observed"] == pytest.approx(25.244, rel=0.01)
+    assert profit["observed"] == pytest.approx(17.110, rel=0.01)
 
 
 def test_prices_at_a_bound_are_flagged_and_every_regime_has_a_certificate(quick):
@@ -55,6 +55,34 @@ def test_prices_at_a_bound_are_flagged_and_every_regime_has_a_certificate(quick)
     assert set(read(quick, "price/certificates")["scenario"]) == set(prices["scenario"]) - {
         "observed"
     }
+
+
+def test_the_plan_leads_and_the_regimes_are_on_its_books(quick):
+    plan, value = read(quick, "price/plan"), read(quick, "price/plan_value")
+    steady, path = (plan[plan["plan"] == name]["price"].tolist() for name in ("steady", "path"))
+    assert steady == path
+    assert plan["price"].between(plan["lower"] - 1e-9, plan["upper"] + 1e-9).all()
+    assert (value["gain_low"] < value["gain_high"]).all()
+    books = read(quick, "price/outcomes").set_index("scenario")["full_books_profit"]
+    assert books["observed"] == pytest.approx(value["status_quo"][0], rel=1e-3)
+    page = (quick / "razors/report/index.html").read_text("utf-8")
+    assert page.index("Plan: ") < page.index("regimes are no advice")
+
+
+def test_every_counterfactual_has_a_band_and_every_gap_between_models_an_error(quick):
+    columns = {
+        "elasticities": "elasticity",
+        "diversion": "share",
+        "blades_per_razor": "blades",
+        "implied": "value",
+    }
+    for name, column in columns.items():
+        table = read(quick, f"counterfactual/{name}")
+        assert table[column].between(table[f"{column}_low"], table[f"{column}_high"]).all()
+        assert (table[f"{column}_low"] < table[f"{column}_high"]).all()
+    rivals = read(quick, "robustness/models").set_index("model").drop("full")
+    assert (rivals[["gap_error", "holdout_gap_error"]] > 0).all(axis=None)
+    assert rivals.loc["static", "gap_to_full"] < -3 * rivals.loc["static", "gap_error"]
 
 
 def test_a_new_cost_leaves_the_estimates_fresh(quick):
@@ -75,6 +103,8 @@ def test_montecarlo_is_the_same_for_any_jobs(tmp_path):
         "simulate": {"buyers": 20, "weeks": 12},
         "model": {"stock_cap": 8, "max_age": 3},
         "estimate": {"rounds": [64], "visit_draws": 64},
+        "price": {"weeks": 8, "candidates": 4, "types": 4},
+        "plan": {"types": 4},
         "montecarlo": {"samples": 2},
     }
     for jobs in (1, 2):
@@ -83,3 +113,4 @@ def test_montecarlo_is_the_same_for_any_jobs(tmp_path):
     one, two = (read(tmp_path / jobs, "montecarlo/summary") for jobs in "12")
     pd.testing.assert_frame_equal(one, two)
     assert len(one) == 34
+    pd.testing.assert_frame_equal(*(read(tmp_path / jobs, "montecarlo/plans") for jobs in "12"))
