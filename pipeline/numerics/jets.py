@@ -6,6 +6,8 @@ Sums and constant multiples of jets are plain array operations. The nonlinear on
 import numpy as np
 from scipy.special import expit
 
+from pipeline.numerics import logsum
+
 
 def jet(value: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     return np.concatenate([np.asarray(value)[..., None], slopes], axis=-1)
@@ -33,7 +35,7 @@ def logistic(values: np.ndarray) -> np.ndarray:
 
 def soft_plus(values: np.ndarray) -> np.ndarray:
     """ln(1 + exp(values)): what the option of a logit alternative adds."""
-    return _chain(values, np.logaddexp(0, values[..., 0]), expit(values[..., 0]))
+    return _chain(values, logsum.soft_plus(values[..., 0]), expit(values[..., 0]))
 
 
 def _chain(inner: np.ndarray, value: np.ndarray, slope: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import expit
 
-from pipeline.numerics.logsum import choice_probabilities
+from pipeline.numerics.logsum import choice_probabilities, soft_plus
 from pipeline.numerics.quadrature import normal_nodes
 
 # The appendix gives no values, so these are ours.
@@ -28,7 +28,7 @@ def heterogeneity_shares(theta: np.ndarray) -> np.ndarray:
     waiting, shares = weights, []
     for zeta in theta[1:3]:
         utility = zeta + theta[3] * nodes
-        buyers = waiting * expit(theta[0] + np.logaddexp(0, utility))
+        buyers = waiting * expit(theta[0] + soft_plus(utility))
         owners = weights - waiting + buyers
         shares += [buyers.sum() / waiting.sum(), owners @ expit(utility) / owners.sum()]
         waiting = waiting - buyers
@@ -38,7 +38,7 @@ def heterogeneity_shares(theta: np.ndarray) -> np.ndarray:
 def complementarity_shares(theta: np.ndarray) -> np.ndarray:
     """P in period 1; P, X and G in period 2; the two titles. X carries title 1, P and G title 2."""
     (p, x, g), zeta, d = theta[:3], theta[3:5], theta[5]
-    first, second = np.logaddexp(0, zeta)
+    first, second = soft_plus(zeta)
     early = expit(p)
     new = choice_probabilities(np.array([p + second, x + first, g + second, 0]))
     again = choice_probabilities(np.array([-np.inf, x + first + d, g + d, 0]))

@@ -7,7 +7,7 @@ from scipy.special import gammaln, logit, ndtri
 
 from pipeline.inference.parameters import Parameter, ParameterSpace
 from pipeline.inference.results import UNIDENTIFIED
-from pipeline.numerics.logsum import choice_probabilities, log_sum
+from pipeline.numerics.logsum import choice_probabilities, log_sum, soft_plus
 from pipeline.studies.ebooks.demand import books
 from pipeline.studies.ebooks.demand.panel import Panel, distinct_rows
 from pipeline.studies.ebooks.demand.solution import Demand
@@ -139,9 +139,7 @@ def match_device_sales(
     demand, discount = Demand(model, start), model.discount
     odds = logit((panel.bought_device.sum() + 1) / (len(panel.period) + 2))
     cost = (model.design.device_price @ start).mean() * model.market.device_price.mean()
-    flow = (1 - discount) * (odds + cost) + discount * (
-        np.logaddexp(0, odds) - np.logaddexp(0, -cost)
-    )
+    flow = (1 - discount) * (odds + cost) + discount * (soft_plus(odds) - soft_plus(-cost))
     squares = (demand.expected(books.OWNER_SQUARE) - demand.expected(books.NONOWNER_SQUARE))[..., 0]
     gain = squares.sum(axis=3).mean(axis=(0, 2, 3)) / (2 * demand.book_price.mean())
     gain *= demand.value("book_weight") / model.surplus_unit

@@ -45,7 +45,7 @@ def misses(context: Context[Settings], published: Values) -> list[Finding]:
 def table_6_against_table_5(context: Context[Settings], demand: Demand) -> Contradiction:
     """Neither step involves the seller's problem, so no solver or reading of it can mend this."""
     printed, paths = printed_values(context), context.spec("parameters.toml")["table_6"]
-    dearer = [np.mean(np.divide(paths["joint"][p], paths["device_only"][p])) - 1 for p in PRODUCTS]
+    dearer = [sum(paths["joint"][p]) / sum(paths["device_only"][p]) - 1 for p in PRODUCTS]
     names = ("avid: device elasticity", "avid: device elasticity to the e-book price")
     elasticities = [printed["Table 5", name] for name in names]
     implied = float(np.expm1(np.log1p(dearer) @ elasticities))

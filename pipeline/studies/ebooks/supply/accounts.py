@@ -6,6 +6,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import entr, expit
 
+from pipeline.numerics.logsum import soft_plus
 from pipeline.studies.ebooks.supply.path import PathValue, held
 from pipeline.studies.ebooks.supply.problem import Problem
 
@@ -62,7 +63,7 @@ def account_for(problem: Problem, prices: np.ndarray) -> Accounts:
     before, after, buys = path.owners[:-1], path.owners[1:], expit(path.gap)
     curves = _along(problem, prices[:, 1])
     paying = prices[:, :1] * readers.price_weight
-    upgrade = curves["upgrade"] + (terms.upgrades == "option") * np.logaddexp(0, -paying)
+    upgrade = curves["upgrade"] + (terms.upgrades == "option") * soft_plus(-paying)
     utility = (
         after * curves["flow"]
         + before * upgrade

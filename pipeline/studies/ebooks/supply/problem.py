@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from pipeline.numerics.logsum import soft_plus
 from pipeline.studies.ebooks.demand import books
 from pipeline.studies.ebooks.demand.solution import Demand
 
@@ -103,7 +104,7 @@ class Problem:
             paid = (1 - terms.commission) * owner["ebook_revenue"]
         ebook_profit = owner["ebook_revenue"] - paid + terms.spillover * owner["ebooks"]
 
-        upgrade = np.logaddexp(0, -readers.price_weight * readers.typical_prices[0])
+        upgrade = soft_plus(-readers.price_weight * readers.typical_prices[0])
         if terms.upgrades == "uplift":
             usual = CubicSpline(readers.prices, owner["surplus"])(readers.typical_prices[1])
             upgrade = upgrade * owner["surplus"] / np.maximum(usual.mean(axis=0), 1e-12)

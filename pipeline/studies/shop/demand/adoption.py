@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from pipeline.numerics.logsum import soft_plus
 from pipeline.studies.shop.demand.base import Cohorts
 from pipeline.studies.shop.demand.pool import Pool
 from pipeline.studies.shop.demand.series import Series, log_series
@@ -109,7 +110,7 @@ class AdoptionModel:
         appeal, staying = self._appeal(values), np.exp(-exit / log.per_year)[:, None]
         # A smooth positive part, so that a closed market is an interior point.
         softness = self.spread[-2] / 20 + 1e-12
-        arriving = softness * np.logaddexp(0, arriving / softness)
+        arriving = softness * soft_plus(arriving / softness)
         arrivals = (arriving * self.guess / log.per_year)[:, None] * SHARES
         prices = np.column_stack([durable.relative, log.consumable.relative])
         prices = np.exp(np.round(np.log(prices), 3))
