@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.inference.results import Fit
+from pipeline.reporting.money import money
 from pipeline.studies.ebooks.data.fitted import read_baseline, read_demand
 from pipeline.studies.ebooks.data.observed import read_market, read_panel
 from pipeline.studies.ebooks.demand.doubt import PRICES, parameter_draws
@@ -24,7 +25,7 @@ from pipeline.studies.ebooks.supply.terms import Baseline
 from pipeline.studies.ebooks.supply.trials import Trial, run_trial, try_draw
 from pipeline.workflow.context import Context
 from pipeline.workflow.fits import read_covariance, used_priors
-from pipeline.workflow.plans import price_doubts
+from pipeline.workflow.plans import currency, price_doubts
 from pipeline.workflow.run import Params
 
 Labelled = list[tuple[dict[str, Any], Trial]]
@@ -243,7 +244,8 @@ def _bands(context: Context[Settings], demand: Demand, baseline: Baseline) -> No
         for s, span in enumerate(("data's periods", "lifetime"))
     ]
     context.write("gain_bands", gains)
+    low, high = (money(gains[-1][end], currency(context)) for end in ("low", "high"))
     context.say(
-        f"Joint over device-only pricing gains {gains[-1]['low']:.3g} to {gains[-1]['high']:.3g} a "
-        f"household for life (90% band; {len(solved)} draws, {len(failures)} failed)."
+        f"On the paper's books, joint over device-only pricing gains {low} to {high} a household "
+        f"for life (90% band; {len(solved)} draws, {len(failures)} failed)."
     )
