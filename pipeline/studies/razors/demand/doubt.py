@@ -18,7 +18,7 @@ MEANINGS = {
     "habit": "habit is worth at most a few choice shocks",
     "purchase": "buying is about as rare as it is seen to be",
 }
-LEAST_PRIOR_SPREAD, SD_SPREAD = 1.0, 0.35
+LEAST_PRIOR_SPREAD, SD_SPREAD = 1.0, 0.75
 # Netting out noise is itself noisy, so this share of a variance is always kept.
 LEAST_KEPT = 0.25
 

@@ -21,7 +21,7 @@ from pipeline.workflow.montecarlo import run_montecarlo
 from pipeline.workflow.plans import fit_doubts
 
 # The true market is worked out once, with up to this many times the households and types.
-CLOSER = 16
+CLOSER = 12
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,9 @@ from pipeline.studies.razors.supply.today import Types
 
 # Demand is solved at prices at most this far apart, as a share of today's, and at most this many.
 NODE_GAP, MOST_NODES = 0.15, 7
-# The finer books solve one type in this many on a grid twice as fine.
-CHECKED = 12
+# Refills earn most of the profit and carry most of its error, so the razor's price is varied for
+# no more than this many types, or a third of them. The finer books check the last number.
+RAZOR_TYPES, CHECKED = 64, 8
 
 
 def own_goods(market: Market, settings: Price) -> dict[int, float]:
@@ -67,12 +68,19 @@ class Accounts:
         """From `[..., type]` to their sum at each draw of the parameters and of the types."""
         return parts.sum(axis=-1, keepdims=True) + self.doubt.changes(self.types.draws, parts)
 
-    def on_grid(self, axes: tuple[Nodes, Nodes]) -> np.ndarray:
-        """`parts` as `[razor node, refill node, type]`."""
+    def on_grid(self, axes: tuple[Nodes, Nodes], rows: np.ndarray) -> np.ndarray:
+        """`parts` of the types in `rows`, as `[razor node, refill node, type]`."""
+        shape = (*(len(axis.points) for axis in axes), len(rows))
+        if not len(rows):
+            return np.empty(shape)
+        some = replace(self, types=self.types.take(rows))
         points = np.array(list(product(*(axis.points for axis in axes))))
-        return self.parts(self.sales(points[:, None])).reshape(
-            *(len(axis.points) for axis in axes), -1
-        )
+        return some.parts(some.sales(points[:, None])).reshape(shape)
+
+    def some(self, count: int) -> np.ndarray:
+        """The rows of about `count` types, evenly spaced."""
+        total = len(self.types.draws)
+        return np.unique(((np.arange(count) + 0.5) * total / count).astype(int))
 
 
 @dataclass(frozen=True)
@@ -115,11 +123,14 @@ class SellerBooks(Books):
         razor, refill = (replace(axis, count=2 * axis.count - 1) for axis in self.axes)
         points = np.array(list(product(razor.points, refill.points)))
         table = self.parts(points).reshape(len(razor.points), len(refill.points), -1)
-        some = np.s_[::CHECKED]
-        exact = replace(self.accounts, types=self.accounts.types.take(some)).on_grid(
-            (razor, refill)
+        some = self.accounts.some(CHECKED)
+        exact = self.accounts.on_grid((razor, refill), some)
+        coarse = np.einsum(
+            "xa,yb,abt->xyt",
+            *(a.weights(b.points) for a, b in zip(self.axes, (razor, refill), strict=True)),
+            exact[::2, ::2],  # the finer nodes include the others
         )
-        table[..., some] += (exact - table[..., some]) * table.shape[-1] / exact.shape[-1]
+        table[..., some] += (exact - coarse) * table.shape[-1] / len(some)
         return replace(self, axes=(razor, refill), table=table)
 
     def _packs(self, multipliers: np.ndarray, periods: int) -> np.ndarray:
@@ -130,8 +141,15 @@ class SellerBooks(Books):
 
 
 def open_books(accounts: Accounts, menu: Menu) -> SellerBooks:
-    """Solve every type on a grid that covers today's prices and the bounds."""
+    """Solve the types on a grid that covers today's prices and the bounds."""
     low, high = np.minimum(menu.lower / menu.current, 1), np.maximum(menu.upper / menu.current, 1)
     counts = np.clip(np.ceil((high - low) / NODE_GAP) + 1, 3, MOST_NODES).astype(int)
     razor, refill = map(Nodes, low, high, counts)
-    return SellerBooks(accounts, menu.current, (razor, refill), accounts.on_grid((razor, refill)))
+    everyone = np.arange(len(accounts.types.draws))
+    some = accounts.some(max(RAZOR_TYPES, len(everyone) // 3))
+    others, both = np.setdiff1d(everyone, some), accounts.on_grid((razor, refill), some)
+    table = np.empty((*both.shape[:2], len(everyone)))
+    table[..., others] = accounts.on_grid((Nodes(1, 1, 1), refill), others)
+    today = np.tensordot(razor.weights(np.ones(1))[0], both, 1)
+    table[..., some] = today + (both - today) * len(everyone) / len(some)
+    return SellerBooks(accounts, menu.current, (razor, refill), table)

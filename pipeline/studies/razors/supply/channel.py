@@ -12,7 +12,7 @@ from pipeline.studies.razors.model import Market
 from pipeline.studies.razors.settings import Price
 from pipeline.studies.razors.supply.demand import Sales
 
-SMOOTHING = 3e-3
+SMOOTHING = 3e-4
 
 
 @dataclass(frozen=True)
@@ -73,13 +73,17 @@ class Channel:
 class Interpolant:
     """Cubic radial basis functions through the logs of exact totals, with their slopes.
 
-    SciPy's `RBFInterpolator` gives no slopes, which the games need at every step.
+    SciPy's `RBFInterpolator` gives no slopes, which the games need at every step. Distances
+    count each coordinate `metric` times.
     """
 
-    def __init__(self, points: np.ndarray, totals: np.ndarray) -> None:
+    def __init__(
+        self, points: np.ndarray, totals: np.ndarray, metric: np.ndarray | float = 1.0
+    ) -> None:
+        self.metric = metric
         self.centres, self.floor = points, 1e-3 * totals.mean(axis=0) + 1e-12
         tail = np.column_stack([np.ones(len(points)), points])
-        distance = np.linalg.norm(points[:, None] - points, axis=-1)
+        distance = np.linalg.norm((points[:, None] - points) * metric, axis=-1)
         # Smoothing, since each of a few household types changes what it buys rather abruptly.
         kernel, zeros = distance**3 + SMOOTHING * np.eye(len(points)), np.zeros(2 * tail.shape[1:])
         targets = np.vstack([np.log(totals + self.floor), np.zeros((len(zeros), totals.shape[1]))])
@@ -89,13 +93,17 @@ class Interpolant:
     def totals(self, points: np.ndarray) -> np.ndarray:
         from scipy.spatial.distance import cdist
 
-        logs = cdist(points, self.centres) ** 3 @ self.radial + self.level + points @ self.trend
+        logs = (
+            cdist(points * self.metric, self.centres * self.metric) ** 3 @ self.radial
+            + self.level
+            + points @ self.trend
+        )
         return np.exp(logs) - self.floor
 
     def with_slopes(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The totals, and their slopes as [point, coordinate, total]."""
-        totals, gap = self.totals(points), points[:, None] - self.centres
-        pull = 3 * np.linalg.norm(gap, axis=-1, keepdims=True) * gap
+        totals, gap = self.totals(points), (points[:, None] - self.centres) * self.metric
+        pull = 3 * np.linalg.norm(gap, axis=-1, keepdims=True) * gap * self.metric
         return totals, (pull.swapaxes(1, 2) @ self.radial + self.trend) * (totals + self.floor)[
             :, None
         ]

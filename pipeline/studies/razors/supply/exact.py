@@ -1,11 +1,18 @@
 """The regimes brought from the interpolant of sales to households that are solved exactly."""
 
+from itertools import product
+
 import numpy as np
 
 from pipeline.numerics.quadrature import sobol_uniform
 from pipeline.studies.razors.supply.books import Accounts
 from pipeline.studies.razors.supply.channel import Channel, Interpolant
 from pipeline.studies.razors.supply.regimes import Game, Outcome
+
+LEAST_METRIC, GRID = 0.3, 25
+# The formats' prices are probed by these multiples of the certificate's step in turn, until none
+# gains more than the share SETTLED of its profit.
+PROBES, SETTLED = (1.5, 0.6, 1.2), 1.5e-3
 
 
 class ExactSales:
@@ -28,7 +35,10 @@ class ExactSales:
 
     def game(self) -> Game:
         points, totals = np.array(list(self.known)), np.array(list(self.known.values()))
-        return Game(self.channel, Interpolant(points, totals))
+        # A price matters by what is spent at it, so points that differ in a minor one are close.
+        sold = np.median(totals[:, : self.channel.size], axis=0).reshape(-1, 2).sum(axis=0)
+        metric = np.maximum(np.sqrt(sold / max(sold.max(), 1e-300)), LEAST_METRIC)
+        return Game(self.channel, Interpolant(points, totals, np.resize(metric, points.shape[1])))
 
 
 def settle(exact: ExactSales, seed: int) -> dict[str, Outcome]:
@@ -40,16 +50,55 @@ def settle(exact: ExactSales, seed: int) -> dict[str, Outcome]:
     exact.totals(low + (high - low) * design)
     outcomes = exact.game().solve()
     for refinement in range(settings.refinements):
-        step = settings.deviation_step * (-1) ** refinement
+        step = 2 * settings.deviation_step * (-0.5) ** refinement
         exact.totals(
             np.vstack([_around(name, o.point, step, low, high) for name, o in outcomes.items()])
         )
         outcomes = exact.game().solve()
-    return outcomes
+    return outcomes | {n: _polished(exact, outcomes[n], low, high) for n in ("nash", "wholesale")}
+
+
+def _polished(exact: ExactSales, nash: Outcome, low: float, high: float) -> Outcome:
+    """Probe each format's prices on exact demand, and solve again with those points added.
+
+    Of the points probed, the one that a format has least reason to leave is kept.
+    """
+    settings, size, point = exact.channel.settings, exact.channel.size, nash.point
+    wholesale, tried = nash.wholesale, []
+    for number in range(3 * settings.refinements):
+        step = settings.deviation_step * PROBES[number % len(PROBES)]
+        moves = step * np.vstack([np.eye(size)[1::2], -np.eye(size)[1::2]])
+        profits = exact.profits(np.clip(np.vstack([point, point + moves]), low, high), wholesale)
+        own = np.arange(size) % (size // 2)
+        gains = (profits[1 + np.arange(size), own] - profits[0, own]) / (
+            abs(profits[0, own]) + 1e-12
+        )
+        tried.append(point)
+        if gains.max() < SETTLED and _gap(exact.game(), point, wholesale) < SETTLED:
+            break
+        point = exact.game().retail_nash(wholesale[None], point)[0][0]
+    game = exact.game()
+    found = [Outcome(point, wholesale, _gap(game, point, wholesale)) for point in tried]
+    return min(found, key=lambda outcome: outcome.residual, default=nash)
+
+
+def _gap(game: Game, point: np.ndarray, wholesale: np.ndarray) -> float:
+    """The most that a format gains by a move on a grid of its prices, as a share of its profit."""
+    axis, gaps = np.linspace(*game.bounds, GRID), []
+    here = game.profits(point[None], wholesale)[0]
+    for k in range(len(point) // 2):
+        points = np.tile(point, (GRID**2, 1))
+        points[:, 2 * k : 2 * k + 2] = list(product(axis, axis))
+        gaps.append(
+            (game.profits(points, wholesale)[:, k].max() - here[k]) / (abs(here[k]) + 1e-12)
+        )
+    return float(max(*gaps, 0))
 
 
 def _around(regime: str, point: np.ndarray, step: float, low: float, high: float) -> np.ndarray:
-    """The point, and a step along each price that the regime chooses, away from any bound."""
-    axes = np.tile(np.eye(2), len(point) // 2) if regime == "integrated" else np.eye(len(point))
+    """The point, and a step in the razor's prices and in each refill's, away from any bound."""
+    axes = np.tile(np.eye(2), len(point) // 2)
+    if regime != "integrated":
+        axes = np.vstack([axes[0], np.eye(len(point))[1::2]])
     inward = np.where((point + step < low) | (point + step > high), -step, step)
     return np.vstack([point, np.clip(point + axes * inward, low, high)])

@@ -18,7 +18,7 @@ from pipeline.workflow.plans import menu_from
 from pipeline.workflow.settings import PlanSettings
 
 PRICES = "mean.price"
-TOLERANCE = 1e-4
+TOLERANCE = 1e-3
 WEEKS_A_YEAR = 52
 
 
@@ -66,7 +66,7 @@ class Customers:
 
     @cached_property
     def _candidates(self) -> Candidates:
-        history = Structural(self.market, self.model, self.panel, 10 * TOLERANCE)
+        history = Structural(self.market, self.model, self.panel, TOLERANCE)
         own = np.isin(self.market.good, list(own_goods(self.market, self.settings)))
         count = self.settings.candidates
         return candidates(history, self.doubt.values, own, count, self.seed, self.spread)

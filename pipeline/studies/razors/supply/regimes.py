@@ -50,14 +50,18 @@ class Game:
     def profits(self, points: np.ndarray, wholesale: np.ndarray) -> np.ndarray:
         return self.channel.profits(points, wholesale, self.sales.totals(points))
 
-    def retail_nash(self, wholesale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def retail_nash(
+        self, wholesale: np.ndarray, start: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The formats' prices at each row of `wholesale`, and the most that one could still gain.
 
-        All climb their own profit at once from the observed markup. Then the format that gains
-        most by a move on a grid makes it, and they climb again. Gains are shares of the formats'
-        joint profit, and the point with the least is kept.
+        All climb their own profit at once from `start`, or else the observed markup. Then the
+        format that gains most by a move on a grid makes it, and they climb again. Gains are shares
+        of the formats' joint profit, and the point with the least is kept.
         """
         points = np.clip(np.tile(wholesale, self.channel.size // 2), *self.bounds)
+        if start is not None:
+            points[:] = start
         best, least = points.copy(), np.full(len(points), np.inf)
         for _ in range(JUMPS):
             rows = np.flatnonzero(least > SETTLED)

@@ -14,7 +14,7 @@ from pipeline.studies.razors.supply.demand import keep_types
 
 CHUNK = 32
 # Beside a type's spending on the seller's goods, that on rivals' counts this much: it may switch.
-RIVALS = 0.25
+RIVALS = 0.15
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Types:
     weights: np.ndarray
     masses: list[np.ndarray]
 
-    def take(self, rows: slice) -> "Types":
-        return Types(self.draws[rows], self.weights[rows], self.masses[rows])
+    def take(self, rows: np.ndarray) -> "Types":
+        return Types(self.draws[rows], self.weights[rows], [self.masses[row] for row in rows])
 
 
 @dataclass(frozen=True)
