@@ -4,7 +4,7 @@ Each unit's likelihood is computed once at each of a common pool of draws. A cha
 population's parameters then only reweights the draws.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -76,6 +76,18 @@ class Noise:
     strain: np.ndarray  # [draw]: the sum of its squared weights, high where draws are too few
 
 
+@dataclass(frozen=True)
+class Streamed:
+    """A single-precision `[unit, draw]` matrix that is only ever made a few units at a time."""
+
+    shape: tuple[int, int]
+    rows: Callable[[slice], np.ndarray]
+    dtype = np.dtype(np.float32)
+
+    def __getitem__(self, units: slice) -> np.ndarray:
+        return self.rows(units)
+
+
 class SimulatedLikelihood:
     """L[unit] = sum(likelihood * match * ratio) / sum(match * ratio), over draws.
 
@@ -89,15 +101,15 @@ class SimulatedLikelihood:
         population: Population,
         draws: np.ndarray,
         log_proposal: np.ndarray,
-        log_likelihood: np.ndarray,
-        log_match: np.ndarray | None = None,
+        log_likelihood: np.ndarray | Streamed,
+        log_match: np.ndarray | Streamed | None = None,
     ) -> None:
         self.population, self.draws, self.log_proposal = population, draws, log_proposal
         kind = log_likelihood.dtype
         self._floor = np.log(np.finfo(kind).tiny) / 2.2  # keeps slow subnormal products out
         self.joint, self.offset = (
             np.empty(log_likelihood.shape, kind),
-            np.empty(len(log_likelihood)),
+            np.empty(log_likelihood.shape[0]),
         )
         self.match = (
             np.ones((1, len(draws)), kind) if log_match is None else np.empty_like(self.joint)
@@ -105,7 +117,8 @@ class SimulatedLikelihood:
         for rows in self._blocks():
             joint = log_likelihood[rows]
             if log_match is not None:
-                match = log_match[rows] - log_match[rows].max(axis=1, keepdims=True)
+                match = log_match[rows]
+                match = match - match.max(axis=1, keepdims=True)
                 joint, self.match[rows] = joint + match, self._exp(match)
             top = joint.max(axis=1, keepdims=True)
             self.joint[rows], self.offset[rows] = self._exp(joint - top), top[:, 0]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pipeline.inference.importance import SimulatedLikelihood
+from pipeline.inference.importance import SimulatedLikelihood, Streamed
 from pipeline.studies.razors.demand.rounds import Step, Unknown
 from pipeline.studies.razors.demand.steps import Shopping
 from pipeline.studies.razors.model import Market
@@ -26,10 +26,12 @@ def pool_likelihood(
     table: pd.DataFrame, unknown: Unknown, shopping: Shopping
 ) -> SimulatedLikelihood:
     """The main fit's likelihood, up to a constant for each household."""
-    logs = np.frombuffer(b"".join(table["log_weights"]), STORED).reshape(len(table), -1)
-    logs = np.ascontiguousarray(logs.T, np.float32)
+    stored = np.frombuffer(b"".join(table["log_weights"]), STORED).reshape(len(table), -1).T
     match = shopping.log_match(table[list(shopping.market.visit_names)].to_numpy())
-    if match is not None:
-        logs -= match
+
+    def unmatched(rows: slice) -> np.ndarray:
+        return stored[rows].astype(np.float32, order="C") - (0 if match is None else match[rows])
+
+    logs = Streamed((len(stored), len(table)), unmatched)
     draws, log_proposal = table[list(unknown.guess)].to_numpy(), table["log_proposal"].to_numpy()
     return SimulatedLikelihood(unknown.population, draws, log_proposal, logs, match)

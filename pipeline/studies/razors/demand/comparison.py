@@ -32,9 +32,10 @@ class CommonDraws:
         draws = np.column_stack([mean + sd * self.normals[:, : len(mean)], self.habits])
         above, below = [], []
         logs, match = log_likelihoods(model, draws, spread), shopping.log_match(self.habits)
+        matched = None if match is None else match[:]
         for batch in range(BATCHES):
             mine = self.batch == batch
-            weight = self.log_weight[mine] + (0 if match is None else match[:, mine])
+            weight = self.log_weight[mine] + (0 if matched is None else matched[:, mine])
             above.append(log_sum(logs[:, mine] + weight))
             below.append(log_sum(np.atleast_2d(weight)))
         kept = [np.arange(BATCHES) != out for out in range(-1, BATCHES)]

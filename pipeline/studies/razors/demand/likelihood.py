@@ -70,8 +70,12 @@ def visit_counts(panel: Panel) -> np.ndarray:
 
 def visit_log_likelihood(counts: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """[household, draw]"""
-    logs = np.log(visit_probabilities(draws)).reshape(len(draws), -1)
-    return np.asarray(counts.astype(np.float32) @ logs.T.astype(np.float32))
+    return np.asarray(counts.astype(np.float32) @ log_moves(draws))
+
+
+def log_moves(draws: np.ndarray) -> np.ndarray:
+    """[last place and place, draw]"""
+    return np.log(visit_probabilities(draws)).reshape(len(draws), -1).T.astype(np.float32)
 
 
 def match_weights(counts: np.ndarray, draws: np.ndarray, power: float) -> np.ndarray:

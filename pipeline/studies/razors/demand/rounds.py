@@ -16,6 +16,7 @@ from pipeline.inference.importance import (
     Normal,
     Population,
     SimulatedLikelihood,
+    Streamed,
     mixture_log_density,
 )
 from pipeline.inference.optimise import Climb, Objective, best_climb, evaluate, try_climb
@@ -36,8 +37,9 @@ LEAST_SHARE = 0.025
 GAIN = 1e-3
 REFITS, QUICK_STEPS = 3, 60
 
-# From draws and a seed to each household's log likelihood and any log match, as [household, draw].
-Compute = Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray | None]]
+# From new draws and a seed to each household's log likelihood at them, as [household, draw], and
+# any log match with all the draws so far.
+Compute = Callable[[np.ndarray, int], tuple[np.ndarray, Streamed | None]]
 
 
 @dataclass(frozen=True)
@@ -142,7 +144,7 @@ def adapt(unknown: Unknown, compute: Compute, plan: Plan) -> Step:
     proposals: list[tuple[Normal, int]] = []
     history: list[np.ndarray] = []
     draws = np.empty((0, population.size))
-    logs, match = (np.empty((households, total), np.float32) for _ in range(2))
+    logs = np.empty((households, total), np.float32)
     for number, count in enumerate(plan.rounds, 1):
         wide = Normal(first.mean, WIDEN**2 * first.covariance)
         parts = [(wide, count)] if step is None else step.proposal(count, rng)
@@ -150,9 +152,7 @@ def adapt(unknown: Unknown, compute: Compute, plan: Plan) -> Step:
         proposals += parts
         new, done = draw_from(parts, _seed(rng)), len(draws)
         draws = np.vstack([draws, new])
-        logs[:, done : len(draws)], matched = compute(new, _seed(rng))
-        if matched is not None:
-            match[:, done : len(draws)] = matched
+        logs[:, done : len(draws)], match = compute(new, _seed(rng))
         step = fit_pool(
             unknown,
             SimulatedLikelihood(
@@ -160,7 +160,7 @@ def adapt(unknown: Unknown, compute: Compute, plan: Plan) -> Step:
                 draws,
                 mixture_log_density(proposals, draws),
                 logs[:, : len(draws)],
-                None if matched is None else match[:, : len(draws)],
+                match,
             ),
             plan,
             theta,

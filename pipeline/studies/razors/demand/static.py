@@ -94,14 +94,14 @@ class ReducedForm:
         place, slot, past = (
             panel.place[who, week],
             panel.slot[who, week],
-            np.array(history)[week, who],
+            np.array(history, np.float32)[week, who],
         )
         bought, out = np.flatnonzero(slot), np.empty((len(draws), len(state)), np.float32)
         cell = np.ravel_multi_index((week, place), panel.prices.shape[:2])
         for draw, row in zip(draws, out, strict=True):
             utility = self.logit.utilities(draw[:count]).reshape(-1, panel.prices.shape[2])
-            shift = past @ draw[count : count + 2]
-            index = log_sum(utility[:, 1:])[cell] + shift
+            shift = past @ draw[count : count + 2].astype(np.float32)  # enough, and vectorised
+            index = log_sum(utility[:, 1:]).astype(np.float32)[cell] + shift
             logs = -np.maximum(index, 0) - np.log1p(np.exp(-np.abs(index)))
             logs[bought] += utility[cell[bought], slot[bought]] + shift[bought]
             row[:] = np.bincount(who, logs, len(row))

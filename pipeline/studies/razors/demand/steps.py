@@ -8,9 +8,10 @@ from typing import Protocol
 import numpy as np
 
 from pipeline.errors import SettingsError
+from pipeline.inference.importance import Streamed
 from pipeline.numerics.quadrature import sobol_normal
 from pipeline.numerics.tasks import Mapper
-from pipeline.studies.razors.demand.likelihood import visit_log_likelihood
+from pipeline.studies.razors.demand.likelihood import log_moves, visit_log_likelihood
 from pipeline.studies.razors.demand.rounds import Plan, Step, Unknown, adapt
 from pipeline.studies.razors.model import Market, population_draws
 
@@ -45,8 +46,11 @@ class Shopping:
         shuffled = np.random.default_rng(seed).permutation(normals)
         return population_draws(self.market.visit_names, self.values, shuffled)
 
-    def log_match(self, draws: np.ndarray) -> np.ndarray | None:
-        return self.power * visit_log_likelihood(self.moves, draws) if self.power else None
+    def log_match(self, draws: np.ndarray) -> Streamed | None:
+        if not self.power:
+            return None
+        moves, logs = self.moves.astype(np.float32), log_moves(draws)
+        return Streamed((len(moves), len(draws)), lambda rows: self.power * (moves[rows] @ logs))
 
 
 def visit_pairs(market: Market) -> dict[str, tuple[int, int]]:
@@ -86,11 +90,11 @@ def fit_tastes(
     random = [model.names.index(name) for name in unknown.guess]
     held = np.array([unknown.constants.get(f"mean.{name}", 0.0) for name in model.names])
 
-    def compute(draws: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray | None]:
+    def compute(draws: np.ndarray, seed: int) -> tuple[np.ndarray, Streamed | None]:
         habits.append(shopping.draw(len(draws), seed))
         whole = np.column_stack([np.tile(held, (len(draws), 1)), habits[-1]])
         whole[:, random] = draws
-        return log_likelihoods(model, whole, spread), shopping.log_match(habits[-1])
+        return log_likelihoods(model, whole, spread), shopping.log_match(np.vstack(habits))
 
     return adapt(unknown, compute, plan), np.vstack(habits)
 
