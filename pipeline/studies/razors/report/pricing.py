@@ -3,7 +3,6 @@
 import pandas as pd
 
 from pipeline.reporting.exhibits import Bars, Figure, Panel, Table
-from pipeline.reporting.money import in_money
 from pipeline.studies.razors.model import Market
 from pipeline.studies.razors.report.demand import banded, spaced
 from pipeline.studies.razors.settings import Settings
@@ -96,12 +95,14 @@ def pricing(context: Context[Settings]) -> list[Table | Figure]:
         Table(
             "Outcomes",
             "Sales, profits and surplus for the average household",
-            spaced(in_money(outcomes, amounts, currency(context))),
+            spaced(outcomes.rename(columns=amounts)),
             f"Discounted over {settings.weeks} weeks from today, at assumed costs; "
             "surplus is over all time. "
             "Brands profit is what maker and formats together earn on the maker's systems. An "
             "integrated maker keeps all of it. Full books profit is the same on the plan's larger "
             "sample of household types.",
+            money=list(amounts.values()),
+            currency=currency(context),
         ),
         Table(
             "Channel effects",
