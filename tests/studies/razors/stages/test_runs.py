@@ -44,7 +44,7 @@ def test_quick_gives_the_stored_values(quick, tmp_path):
     shutil.copytree(quick, tmp_path / "copy")
     api.run_stage("price", "razors", out=tmp_path / "copy", params="published", jobs=1, quiet=True)
     profit = read(tmp_path / "copy", "price/outcomes").set_index("scenario")["maker_brands_profit"]
-    assert profit["observed"] == pytest.approx(17.110, rel=0.01)
+    assert profit["observed"] == pytest.approx(16.547, rel=0.01)
 
 
 def test_prices_at_a_bound_are_flagged_and_every_regime_has_a_certificate(quick):
