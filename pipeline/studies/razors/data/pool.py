@@ -25,8 +25,11 @@ def pool_table(market: Market, tastes: Step, habits: np.ndarray) -> pd.DataFrame
 def pool_likelihood(
     table: pd.DataFrame, unknown: Unknown, shopping: Shopping
 ) -> SimulatedLikelihood:
-    """The main fit's likelihood, up to a constant for each household."""
-    stored = np.frombuffer(b"".join(table["log_weights"]), STORED).reshape(len(table), -1).T
+    """The main fit's likelihood, up to a constant for each household.
+
+    `log_weights` is taken out of `table`, to free its memory.
+    """
+    stored = np.frombuffer(b"".join(table.pop("log_weights")), STORED).reshape(len(table), -1).T
     match = shopping.log_match(table[list(shopping.market.visit_names)].to_numpy())
 
     def unmatched(rows: slice) -> np.ndarray:

@@ -19,7 +19,7 @@ from pipeline.studies.razors.model import Market, Panel
 from pipeline.studies.razors.settings import Estimate, Model
 
 FIXED = "fixed in the settings"
-AMPLE_SHARE = 2 * LEAST_SHARE
+AMPLE_SHARE = 4 * LEAST_SHARE
 AT_EDGE = "stopped at the edge of the last round's range"
 
 
@@ -161,7 +161,11 @@ def _finish(step: Step) -> Fit:
         score_covariance=lambda theta: variance + step.noise.across,
     )
     if step.priors:
-        fit = step.priors.attribute(_within_priors(fit, step.priors))
+        # What a prior decides is judged against the data, so simulation noise is left out of it.
+        posterior = np.zeros_like(signal)
+        posterior[free] = np.linalg.pinv(signal[free], hermitian=True)
+        named = step.priors.attribute(replace(fit, covariance=posterior))
+        fit = _within_priors(replace(named, covariance=fit.covariance), step.priors)
     edge = space.free & ((step.theta <= space.lower + 1e-9) | (step.theta >= space.upper - 1e-9))
     notes = tuple(
         "; ".join(filter(None, (note, AT_EDGE))) if stopped else note

@@ -32,6 +32,7 @@ LIMITS = {"mean": (-20.0, 20.0), "sd": (0.05, 6.0), "corr": (-0.95, 0.95)}
 WIDEN, BROAD = 1.15, 0.125
 # A proposal keeps this share of each first deviation. A narrower one would hold the estimate where
 # the first, noisy rounds put it, since a population cannot move to where the pool has no draws.
+# Under priors it may narrow, since a thin sample can leave the households nearly alike.
 NARROWEST = 0.7
 LEAST_SHARE = 0.025
 GAIN = 1e-3
@@ -121,7 +122,7 @@ class Step:
         """Where `count` more draws would do most."""
         theta, size = self.theta.copy(), self.unknown.population.size
         first = np.array([sd for _, sd in self.unknown.guess.values()])
-        free = self.space.free[size : 2 * size]
+        free = self.space.free[size : 2 * size] & (self.priors is None)
         theta[size : 2 * size] = np.maximum(theta[size : 2 * size], NARROWEST * first * free)
         normal, broad = self.unknown.population.normal(theta), int(BROAD * count)
         # Each draw's strain, had the population been that wide.

@@ -43,7 +43,7 @@ class Experiment:
         doubt = doubt_about(market.names, fit.values, fit.covariance, self.plan.draws, seed)
         customers = Customers(market, self.model, panel, doubt, self.price, seed, in_turn)
         books = open_books(customers.accounts(self.plan.types), self.menu)
-        advice = find_plans(books, self.menu, fit_doubts(fit, PRICES))
+        advice = find_plans(books, self.menu, fit_doubts(fit, *PRICES))
         return replace(compare(fit, self.world.truth), plans=score_plans(advice, self.truth))
 
 

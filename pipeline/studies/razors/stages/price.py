@@ -36,7 +36,7 @@ def run(context: Context[Settings]) -> None:
 def _plan(context: Context[Settings], customers: Customers, accounts: Accounts) -> None:
     market, settings, costs = customers.market, context.settings, context.settings.price
     menu = plan_menu(market, customers.panel, settings.plan, settings.states.sale_depth)
-    doubts = price_doubts(context, PRICES)
+    doubts = price_doubts(context, *PRICES)
     advice = advise(open_books(accounts, menu), menu, context.seed("certificate"), doubts)
     say = partial(money, currency=currency(context))
     packs = " and the ".join(

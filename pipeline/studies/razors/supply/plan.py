@@ -17,7 +17,7 @@ from pipeline.studies.razors.supply.today import Candidates, candidates
 from pipeline.workflow.plans import menu_from
 from pipeline.workflow.settings import PlanSettings
 
-PRICES = "mean.price"
+PRICES = ("mean.price", "sd.price")
 TOLERANCE = 1e-3
 WEEKS_A_YEAR = 52
 
