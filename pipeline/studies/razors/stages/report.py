@@ -1,6 +1,7 @@
 """The report: findings in plain sentences, the paper's exhibits, our extension, diagnostics."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from pipeline.reporting.exhibits import Figure, Report, Table
 from pipeline.studies.razors.data.observed import read_market
@@ -11,8 +12,7 @@ from pipeline.studies.razors.report.findings import findings, notices
 from pipeline.studies.razors.report.scores import our_values
 from pipeline.studies.razors.settings import Settings
 from pipeline.workflow.context import Context
-from pipeline.workflow.plans import with_plan
-from pipeline.workflow.publish import publish
+from pipeline.workflow.publish import publish_paper
 
 
 def run(context: Context[Settings]) -> None:
@@ -25,8 +25,5 @@ def run(context: Context[Settings]) -> None:
         "Regimes in the channel, which are no advice": pricing_exhibits.pricing(context),
         "Diagnostics": demand_exhibits.diagnostics(context),
     }
-    values: dict | None = None
-    if context.simulated:
-        values = {params: our_values(context, params) for params in context.parameter_sets}
     report = Report(findings(context, market), sections, notices(context))
-    publish(context, with_plan(context, report), values)
+    publish_paper(context, report, partial(our_values, context))

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pipeline import api
+from tests.studies.scorecards import assert_misses_are_traced
 
 QUICK = {"profile": "quick", "jobs": 1, "quiet": True}
 
@@ -20,13 +21,13 @@ def read(out, name):
     return pd.read_parquet(out / "razors" / f"{name}.parquet")
 
 
-def test_every_row_of_the_scorecard_is_computed_and_every_miss_explained(quick):
+def test_every_row_of_the_scorecard_is_computed_and_every_miss_has_a_cause(quick):
     scorecard = read(quick, "report/scorecard")
     printed = pd.read_csv(api.load_study("razors").specs / "published.csv", keep_default_na=False)
     computable = scorecard[printed["status"] != "needs_data"]
     assert computable[["at_published", "at_estimates"]].notna().all(axis=None)
     assert scorecard["at_estimates"].notna().all()
-    assert (scorecard.loc[scorecard["verdict"] != "match", "note"] != "").all()
+    assert_misses_are_traced(quick / "razors")
 
 
 def test_quick_gives_the_stored_values(quick, tmp_path):
