@@ -244,7 +244,8 @@ def _bands(context: Context[Settings], demand: Demand, baseline: Baseline) -> No
         for s, span in enumerate(("data's periods", "lifetime"))
     ]
     context.write("gain_bands", gains)
-    low, high = (money(gains[-1][end], currency(context)) for end in ("low", "high"))
+    ends = band(profits[:, -1, -1] - profits[:, -2, -1])
+    low, high = (money(ends[end], currency(context)) for end in ("low", "high"))
     context.say(
         f"On the paper's books, joint over device-only pricing gains {low} to {high} a household "
         f"for life (90% band; {len(solved)} draws, {len(failures)} failed)."
