@@ -17,6 +17,7 @@ from pipeline.studies.consoles.supply import porting
 from pipeline.studies.consoles.supply.baseline import Fitted, fit_at
 
 KEYS = ["experiment", "changed", "measure", "console"]
+LEAST_RATIO = 0.01  # sales that vanish in a draw count as this share, which has a logarithm
 BAN = "exclusivity"
 RISE, FIRST_YEAR = 0.01, 13
 Results = dict[tuple[str, str, str, str], float]
@@ -137,15 +138,24 @@ def at_draw(
 def with_intervals(results: Results, draws: Sequence[np.ndarray | None]) -> pd.DataFrame:
     """Draws are too few for percentiles, so an interval is their mean +- 1.96 standard deviations.
 
-    It is widened to hold the value, since the draws may lean to one side of the estimates.
+    A change in percent is taken on the log scale, so that no fall exceeds 100%, and no count of
+    titles is negative. The interval is widened to hold the value, since the draws may lean to one
+    side of the estimates.
     """
     table = pd.DataFrame(list(results), columns=KEYS).assign(value=list(results.values()))
     solved = [draw for draw in draws if draw is not None]
-    width = Z_95 * np.std(solved, axis=0, ddof=1) if len(solved) > 1 else np.nan
-    centre = np.mean(solved, axis=0) if solved else np.nan
+    ends = np.full((2, len(table)), np.nan)
+    if len(solved) > 1:
+        percent = table["measure"].str.endswith("_percent").to_numpy()
+        titles = table["measure"].str.startswith("titles").to_numpy()
+        scaled = np.array(solved, dtype=float)
+        scaled[:, percent] = np.log(np.maximum(1 + scaled[:, percent] / 100, LEAST_RATIO))
+        ends = scaled.mean(axis=0) + np.outer([-Z_95, Z_95], scaled.std(axis=0, ddof=1))
+        ends[:, percent] = 100 * np.expm1(ends[:, percent])
+        ends[:, titles] = np.maximum(ends[:, titles], 0)
     return table.assign(
-        low=np.minimum(centre - width, table["value"]),
-        high=np.maximum(centre + width, table["value"]),
+        low=np.minimum(ends[0], table["value"]),
+        high=np.maximum(ends[1], table["value"]),
         draws=len(solved),
         failed_draws=len(draws) - len(solved),
     )

@@ -64,7 +64,7 @@ def draw_export(shop: Shop, customers: int, rng: np.random.Generator) -> Export:
                 (visits, PACK + 1 + other, 1, np.take(OTHER_PRICES, other)),
             ):
                 start, stop = (
-                    (FIRST_MONTH + t - shop.earlier + np.arange(2))
+                    (FIRST_MONTH + (t - shop.earlier + np.arange(2)).astype("timedelta64[M]"))
                     .astype("datetime64[D]")
                     .astype(int)
                 )
