@@ -29,7 +29,7 @@ def cached_njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
         function.__qualname__ += f"_{_fingerprint(function.__module__)[:12]}"
         try:
-            compiled = njit(cache=True, nogil=True, **options)(function)
+            compiled = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **options)(function)
             compiled._cache = _MendingCache(function)
             return compiled
         except RuntimeError:  # neither the package nor the user's cache folder can be written
@@ -37,6 +37,15 @@ def cached_njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
             return njit(nogil=True, **options)(function)
 
     return decorate
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A part of a kernel, which Python cannot call. It compiles sooner for want of a wrapper.
+
+    It counts no references, so it may not make or return an array.
+    """
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return njit(forceinline=True, error_model="numpy", **bare)(function)  # type: ignore
 
 
 class _MendingCache(FunctionCache):
