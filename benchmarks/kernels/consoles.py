@@ -5,10 +5,11 @@ import tomllib
 import numpy as np
 
 from benchmarks.timing import best_time
+from pipeline.numerics.lanes import LANES
 from pipeline.studies.consoles import STUDY
 from pipeline.studies.consoles.demand.equilibrium import Outcome
-from pipeline.studies.consoles.demand.hardware import invert_shares
-from pipeline.studies.consoles.demand.software import game_sales
+from pipeline.studies.consoles.demand.hardware import invert_shares, work_space
+from pipeline.studies.consoles.demand.software import game_sales, match_sales
 from pipeline.studies.consoles.paper import draw_market
 from pipeline.workflow.settings import load_settings
 
@@ -36,9 +37,12 @@ def compare() -> list[dict]:
 
 
 def newton(truth: Outcome) -> np.ndarray:
-    zeta = _start(truth)
-    _sales(truth, zeta, truth.game_units)
-    return zeta
+    library, heads = truth.library, truth.adoption.heads
+    market = truth.industry, truth.demand, library.catalogue
+    found = match_sales(*market, _start(truth), library.waiting, heads, truth.game_units)
+    if found is None:
+        raise RuntimeError("Newton's method did not converge.")
+    return found.zeta
 
 
 def contraction(truth: Outcome) -> np.ndarray:
@@ -67,8 +71,16 @@ def against_pyblp(markets: int = 200) -> dict:
 
     def ours() -> np.ndarray:
         delta = np.log(shares / (1 - shares.sum(axis=1, keepdims=True)))
+        heads = np.pad(weights, (0, -households % LANES))
+        by_product, work = (
+            np.zeros((markets, products, len(heads))),
+            work_space(products, len(heads)),
+        )
+        by_product[..., :households] = offset.swapaxes(1, 2)
         for market in range(markets):
-            invert_shares(delta[market], offset[market], weights, shares[market], tolerance)
+            invert_shares(
+                delta[market], by_product[market], heads, shares[market], tolerance, *work
+            )
         return delta.ravel()
 
     problem = pyblp.Problem(
@@ -106,8 +118,6 @@ def _start(truth: Outcome) -> np.ndarray:
     return np.log(share) - 2 * truth.demand.taste_sd
 
 
-def _sales(truth: Outcome, zeta: np.ndarray, observed: np.ndarray | None = None) -> np.ndarray:
+def _sales(truth: Outcome, zeta: np.ndarray) -> np.ndarray:
     library, heads = truth.library, truth.adoption.heads
-    return game_sales(
-        truth.industry, truth.demand, library.catalogue, zeta, library.waiting, heads, observed
-    )
+    return game_sales(truth.industry, truth.demand, library.catalogue, zeta, library.waiting, heads)

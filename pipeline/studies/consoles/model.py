@@ -6,10 +6,11 @@ purchase p (a pair of an inventory and a console outside it). A version is a tit
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
+from pipeline.numerics.lanes import LANES
 from pipeline.numerics.quadrature import normal_nodes
 
 NONLINEAR = ("discount", "taste_sd", "software_weight", "complementarity")
@@ -74,6 +75,23 @@ class Catalogue:
     def platforms(self) -> np.ndarray:
         """For each version, the set of consoles that carry its title, coded as an inventory."""
         return np.bincount(self.title, 2**self.console).astype(np.int64)[self.title]
+
+    @cached_property
+    def batches(self) -> tuple[np.ndarray, np.ndarray]:
+        """Versions of one console and set of platforms, on sale at about the same time, in lanes.
+
+        A batch's span is its console, platforms, first month, last release and end. Its runs are
+        each version's first month, end, and first row less first month; spare lanes never start.
+        """
+        end, group = self.first + self.length, self.console << 16 | self.platforms
+        order = np.argsort(group << 32 | self.first << 16 | self.length, kind="stable")
+        order = order[self.length[order] > 0]
+        lane = (np.arange(len(order)) - np.searchsorted(group[order], group[order])) % LANES
+        opening, batch = np.flatnonzero(lane == 0), np.cumsum(lane == 0) - 1
+        runs = np.zeros((len(opening), 3, LANES))
+        runs[batch, :, lane] = np.column_stack([self.first, end, self.start - self.first])[order]
+        firsts = (column[order[opening]] for column in (self.console, self.platforms, self.first))
+        return np.column_stack([*firsts, runs[:, :2].max(axis=2).astype(np.int64)]), runs
 
     def totals(self, rows: np.ndarray) -> np.ndarray:
         return np.bincount(self.version, rows, len(self.length))
@@ -171,6 +189,7 @@ def demand_at(values: Mapping[str, float], rules: Rules, grids: Mapping[str, int
     return Demand(discount, taste_sd, weight, complementarity, rules, **grids)
 
 
+@cache
 def purchases(consoles: int, multihoming: bool) -> tuple[np.ndarray, np.ndarray]:
     """The inventory and the console of each possible purchase; the first are from nothing."""
     inventories = range(2**consoles if multihoming else 1)

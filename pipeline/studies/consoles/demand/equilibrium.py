@@ -7,10 +7,13 @@ import numpy as np
 from pipeline.errors import NonFiniteError, NumericalError
 from pipeline.numerics.fixed_point import anderson
 from pipeline.studies.consoles.demand import hardware, software
+from pipeline.studies.consoles.demand.waiting import BELIEF, Waiting, fit_beliefs, solve_waiting
 from pipeline.studies.consoles.model import Catalogue, Demand, Industry, Market, purchases
 
 GAMMA_FLOOR = 0.1  # Gamma is iterated as ln(floor + Gamma): it runs from zero to thousands
 MAX_PASSES, MEMORY = 200, 40
+# The inner solutions of a pass may be off by these shares of the change in the pass before.
+WAITING_SLACK, SALES_SLACK = 1e-3, 1e-2
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class Library:
     catalogue: Catalogue
     zeta: np.ndarray
     beliefs: np.ndarray
-    waiting: software.Waiting
+    waiting: Waiting
     gamma: np.ndarray
 
 
@@ -69,8 +72,8 @@ def value_games(
     near: Library | None = None,
 ) -> Library:
     """Fit beliefs to `zeta` and value it. A console left without titles keeps those of `near`."""
-    beliefs = software.fit_beliefs(industry, catalogue, zeta, near.beliefs if near else None)
-    waiting = software.solve_waiting(demand, beliefs, 1e-12, near.waiting if near else None)
+    beliefs = fit_beliefs(industry, catalogue, zeta, near.beliefs if near else None)
+    waiting = solve_waiting(demand, beliefs, 1e-12, near.waiting if near else None)
     gamma = software.software_utility(industry, demand, catalogue, zeta, waiting)
     return Library(catalogue, zeta, beliefs, waiting, gamma)
 
@@ -152,23 +155,31 @@ class _Pass:
         adoption = hardware.adopt(industry, demand, delta, extra, market.console_units)
         if not np.isfinite(adoption.units.sum() + adoption.heads.sum()):
             return failed
-        precision = 1e-4 * max(self.change, self.tolerance * 10)
-        waiting = software.solve_waiting(
-            demand, beliefs.view(software.BELIEF), precision, self.waiting
+        slack, catalogue = max(self.change, self.tolerance), market.catalogue
+        waiting = solve_waiting(demand, beliefs.view(BELIEF), WAITING_SLACK * slack, self.waiting)
+        games = software.match_sales(
+            industry,
+            demand,
+            catalogue,
+            self.zeta,
+            waiting,
+            adoption.heads,
+            market.game_units,
+            SALES_SLACK * slack,
         )
-        zeta, catalogue = self.zeta.copy(), market.catalogue
-        units = software.game_sales(
-            industry, demand, catalogue, zeta, waiting, adoption.heads, market.game_units
-        )
-        if not np.isfinite(units.sum() + zeta.sum()):
+        if games is None:
             return failed
-        gamma = software.software_utility(industry, demand, catalogue, zeta, waiting)
-        fitted = software.fit_beliefs(industry, catalogue, zeta)
-        library = Library(catalogue, zeta, fitted, waiting, gamma)
-        appeal = delta - _software_part(industry, demand, gamma)
-        self.outcome = Outcome(industry, demand, library, appeal, delta, adoption, units)
-        image = _pack(delta * industry.live, gamma, fitted)
-        self.zeta, self.waiting, self.change = zeta, waiting, float(np.abs(image - state).max())
+        fitted = fit_beliefs(industry, catalogue, games.zeta)
+        library = Library(catalogue, games.zeta, fitted, waiting, games.gamma)
+        appeal = delta - _software_part(industry, demand, games.gamma)
+        self.outcome = Outcome(
+            industry, demand, library, appeal, delta, adoption, market.game_units
+        )
+        image = _pack(delta * industry.live, games.gamma, fitted)
+        self.zeta, self.waiting = games.zeta, waiting
+        self.change = float(np.abs(image - state).max())
+        if self.change <= self.tolerance < 10 * max(waiting.residual, games.error):
+            return self(state)  # the last pass must owe nothing to slack in its inner solutions
         return image
 
 

@@ -3,110 +3,46 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.special import expit
 
-from pipeline.errors import ConvergenceError
+from pipeline.numerics.lane_math import exp_lanes, log_lanes
+from pipeline.numerics.lanes import (
+    LANES,
+    any_of,
+    floor,
+    gather,
+    largest,
+    load,
+    splat,
+    store,
+    total,
+    where,
+)
 from pipeline.numerics.machine_code import cached_njit
-from pipeline.numerics.quadrature import normal_nodes
-from pipeline.numerics.vector_math import LANES, add_row, exp_negative, log_positive
+from pipeline.studies.consoles.demand.waiting import Waiting
 from pipeline.studies.consoles.model import Catalogue, Demand, Industry, purchases
 
-# A console's beliefs: zeta' - centre = intercept[season] + slope (zeta - centre) + shock N(0, 1).
-# `spread` is the standard deviation of zeta itself.
-BELIEF = np.dtype(
-    [
-        ("intercept", float, 12),
-        ("slope", float),
-        ("shock", float),
-        ("centre", float),
-        ("spread", float),
-    ]
-)
-GRID_SPAN = 6.5  # standard deviations of zeta on either side of its mean
-SHOCK_NODES, MAX_SWEEPS, MAX_STEPS, MIN_TRANSITIONS = 9, 5000, 200, 24
-compiled = cached_njit(fastmath=True, error_model="numpy")
+MAX_STEPS = 200
+MOST_FACTORS = 1000  # a product of this many numbers up to two cannot overflow
+BOUGHT, BUYERS, SLOPE, BETTER, FACTOR, RISE = range(6)  # the kernel's work space, for each type
 
 
 @dataclass(frozen=True)
-class Waiting:
-    """C[console, season, grid point, type]: the discounted value of not buying this month."""
+class Matched:
+    """Mean utilities that give the observed sales, their Gamma, and the order of their error."""
 
-    table: np.ndarray
-    low: np.ndarray
-    step: np.ndarray
-
-
-def fit_beliefs(
-    industry: Industry, catalogue: Catalogue, zeta: np.ndarray, fallback: np.ndarray | None = None
-) -> np.ndarray:
-    """For each console, OLS of next month's zeta on this month's and the month of the year.
-
-    Both are measured from their centre. A console with too few titles keeps `fallback`.
-    """
-    beliefs = np.zeros(len(industry.launch), BELIEF)
-    for console, belief in enumerate(beliefs):
-        rows = np.flatnonzero((catalogue.age > 0) & (catalogue.row_console == console))
-        if len(rows) < MIN_TRANSITIONS and fallback is not None:
-            beliefs[console] = fallback[console]
-            continue
-        season, now = industry.season(catalogue.month[rows - 1]), zeta[rows - 1]
-        belief["centre"], belief["spread"] = now.mean(), now.std()
-        now, then = now - belief["centre"], zeta[rows] - belief["centre"]
-        count = np.maximum(np.bincount(season, minlength=12), 1)
-        mean_now, mean_then = (np.bincount(season, x, 12) / count for x in (now, then))
-        now, then = now - mean_now[season], then - mean_then[season]
-        belief["slope"] = now @ then / max(now @ now, 1e-300)
-        belief["intercept"] = mean_then - belief["slope"] * mean_now
-        belief["shock"] = (then - belief["slope"] * now).std()
-    return beliefs
-
-
-def solve_waiting(
-    demand: Demand, beliefs: np.ndarray, tolerance: float, guess: Waiting | None = None
-) -> Waiting:
-    """C_i = beta E ln(exp(zeta' + a_i) + exp C_i'), on a grid that follows the mean utilities."""
-    half = GRID_SPAN * np.maximum(beliefs["spread"], 0.1)
-    shape = (len(beliefs), 12, demand.grid_points, len(demand.mix))
-    warm = guess is not None and guess.table.shape == shape and demand.patience > 0
-    table = guess.table.copy() if guess is not None and warm else np.zeros(shape)
-    waiting = Waiting(table, beliefs["centre"] - half, 2 * half / (demand.grid_points - 1))
-    nodes, weights = normal_nodes(SHOCK_NODES)
-    padded = np.pad(demand.taste, (0, -len(demand.mix) % LANES))  # the width add_row needs
-    for j, belief in enumerate(beliefs if demand.patience > 0 else []):
-        offset = np.linspace(-half[j], half[j], demand.grid_points)
-        ahead = (
-            belief["intercept"][:, None, None]
-            + belief["slope"] * offset[:, None]
-            + belief["shock"] * nodes
-        )
-        position = (ahead + half[j]) / waiting.step[j]
-        utility = belief["centre"] + offset[:, None] + padded
-        if _sweep(table[j], utility, position, demand.patience * weights, tolerance) > tolerance:
-            raise ConvergenceError(
-                "The value of waiting for a game did not converge. Fix a lower discount factor."
-            )
-    return waiting
+    zeta: np.ndarray
+    gamma: np.ndarray
+    error: float
 
 
 def software_utility(
     industry: Industry, demand: Demand, catalogue: Catalogue, zeta: np.ndarray, waiting: Waiting
 ) -> np.ndarray:
     """Gamma[t, p, i]: the value of the present and coming titles that a purchase adds."""
-    consoles = len(industry.launch)
-    sets = 2**consoles
-    on_sale, released = np.zeros((2, industry.months, consoles * sets, len(demand.mix)))
-    group = catalogue.console * sets + catalogue.platforms
-    layout = _layout(industry, demand, catalogue, waiting)
-    _add_values(*layout, group, zeta, on_sale, released)
-    coming = np.zeros(on_sale.shape[1:])
-    for month in range(industry.months - 1, 0, -1):
-        coming = demand.discount * (coming + released[month])
-        on_sale[month - 1] += coming
-    owned, bought = purchases(consoles, demand.rules.multihoming)
-    console, platforms = np.divmod(np.arange(consoles * sets), sets)
-    adds = (console == bought[:, None]) & (platforms & owned[:, None] == 0)
-    return np.maximum(adds.astype(float) @ on_sale, 0)
+    values, nobody = _no_values(industry, demand), np.zeros((1, 2 ** len(industry.launch), 1))
+    _run(industry, demand, catalogue, waiting, nobody, zeta, np.empty(0), values)
+    return _gamma(industry, demand, values)
 
 
 def game_sales(
@@ -116,25 +52,31 @@ def game_sales(
     zeta: np.ndarray,
     waiting: Waiting,
     heads: np.ndarray,
-    observed: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Units by row, given heads[t, v, i]. With `observed`, `zeta` is first moved to match them.
+    """Units by row, given heads[t, v, i]. Months after the sample have its last installed bases."""
+    units = np.zeros(len(zeta))
+    _run(industry, demand, catalogue, waiting, heads, zeta, units, np.empty((0, 0, 0, 0)))
+    return units
 
-    Months after the sample have its last installed bases. Units that cannot be matched are NaN.
+
+def match_sales(
+    industry: Industry,
+    demand: Demand,
+    catalogue: Catalogue,
+    start: np.ndarray,
+    waiting: Waiting,
+    heads: np.ndarray,
+    observed: np.ndarray,
+    tolerance: float = 1e-12,
+) -> Matched | None:
+    """Invert `game_sales`, or return None where the owners cannot have bought so many.
+
+    Newton's method on log units, within a bracket, takes the place of the contraction. Its last
+    step is taken unchecked, with an error of the order of its square.
     """
-    consoles = len(industry.launch)
-    sets = np.arange(2**consoles)
-    counted = (sets >> np.arange(consoles)[:, None] & 1).astype(float)
-    group = catalogue.console
-    if demand.rules.shared_markets:
-        copies = np.maximum(counted.sum(axis=0)[sets[:, None] & sets], 1)
-        counted = (counted[:, None] / copies).reshape(-1, len(sets))
-        group = group * len(sets) + catalogue.platforms
-    units = np.zeros(len(zeta)) if observed is None else observed.copy()
-    layout = _layout(industry, demand, catalogue, waiting)
-    base = counted @ heads
-    matched = _sell(*layout, group, zeta, base, units, observed is not None, demand.rules.durable)
-    return units if matched else units * np.nan
+    zeta, values = start.copy(), _no_values(industry, demand)
+    step = _run(industry, demand, catalogue, waiting, heads, zeta, observed, values, tolerance**0.5)
+    return Matched(zeta, _gamma(industry, demand, values), step**2) if step < np.inf else None
 
 
 def purchase_chances(
@@ -144,148 +86,170 @@ def purchase_chances(
     position = (zeta - waiting.low[console]) / waiting.step[console]
     cell = np.clip(position.astype(int), 0, demand.grid_points - 2)
     part = np.clip(position - cell, 0, 1)[:, None]
-    below, above = (waiting.table[console, season, cell + k] for k in (0, 1))
+    below, above = (waiting.table[console, season, cell + k, : len(demand.mix)] for k in (0, 1))
     return expit(zeta[:, None] + demand.taste - below - part * (above - below))
 
 
-def _layout(
-    industry: Industry, demand: Demand, catalogue: Catalogue, waiting: Waiting
-) -> tuple[np.ndarray, int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    runs = np.column_stack([catalogue.console, catalogue.first, catalogue.length])
-    return runs, industry.origin, waiting.table, waiting.low, waiting.step, demand.taste
+def _no_values(industry: Industry, demand: Demand) -> np.ndarray:
+    """[(on sale, just released), month, group, type], with the groups of `Catalogue.batches`."""
+    consoles = len(industry.launch)
+    return np.zeros((2, industry.months, consoles * 2**consoles, len(demand.mix)))
 
 
-@njit(fastmath=True, error_model="numpy", forceinline=True)
-def _either(buy: float, wait: float) -> float:
-    return max(buy, wait) + log_positive(1 + exp_negative(-abs(buy - wait)))
+def _gamma(industry: Industry, demand: Demand, values: np.ndarray) -> np.ndarray:
+    consoles, months = len(industry.launch), np.arange(industry.months)
+    later = np.triu((demand.discount**months)[months - months[:, None]], 1)
+    worth = values[0] + np.tensordot(later, values[1], 1)
+    owned, bought = purchases(consoles, demand.rules.multihoming)
+    console, platforms = np.divmod(np.arange(consoles * 2**consoles), 2**consoles)
+    adds = (console == bought[:, None]) & (platforms & owned[:, None] == 0)
+    return np.maximum(adds.astype(float) @ worth, 0)
 
 
-@njit(fastmath=True, error_model="numpy", forceinline=True)
-def _locate(position: float, points: int) -> tuple[int, float]:
-    """The cell and the place within it; C is flat beyond the grid."""
-    cell = min(max(int(position), 0), points - 2)
-    return cell, min(max(position - cell, 0.0), 1.0)
-
-
-@compiled
-def _sweep(
-    table: np.ndarray, utility: np.ndarray, position: np.ndarray, weights: np.ndarray, tol: float
-) -> float:
-    """Going backwards through the calendar, a sweep shrinks the error by beta^12."""
-    points, types = table.shape[1:]
-    value, expected, change = np.empty(utility.shape), np.zeros(utility.shape), 0.0
-    buy, best, wait = utility.reshape(-1), value.reshape(-1), expected.reshape(-1)
-    for point in range(points):
-        for i in range(types):
-            expected[point, i] = table[0, point, i]
-    for _ in range(MAX_SWEEPS):
-        change = 0.0
-        for season in range(11, -1, -1):
-            for k in range(len(buy)):
-                best[k] = _either(buy[k], wait[k])
-            wait[:] = 0.0
-            for node in range(SHOCK_NODES):
-                for point in range(points):
-                    cell, part = _locate(position[season, point, node], points)
-                    add_row(expected, point, weights[node] * (1 - part), value, cell)
-                    add_row(expected, point, weights[node] * part, value, cell + 1)
-            for point in range(points):
-                for i in range(types):
-                    change = max(change, abs(expected[point, i] - table[season, point, i]))
-                    table[season, point, i] = expected[point, i]
-        if change <= tol:
-            break
-    return change
-
-
-@compiled
-def _add_values(
-    runs: np.ndarray,
-    origin: int,
-    table: np.ndarray,
-    low: np.ndarray,
-    step: np.ndarray,
-    taste: np.ndarray,
-    group: np.ndarray,
+def _run(
+    industry: Industry,
+    demand: Demand,
+    catalogue: Catalogue,
+    waiting: Waiting,
+    heads: np.ndarray,
     zeta: np.ndarray,
-    on_sale: np.ndarray,
-    released: np.ndarray,
-) -> None:
-    types, row = len(taste), 0
-    buy, wait = np.empty(len(on_sale) * types), np.empty(len(on_sale) * types)
-    for version in range(len(runs)):
-        j, first, length = runs[version, 0], runs[version, 1], runs[version, 2]
-        for age in range(length):
-            season = (origin + first + age) % 12
-            cell, part = _locate((zeta[row] - low[j]) / step[j], table.shape[2])
-            for i in range(types):
-                below = table[j, season, cell, i]
-                wait[age * types + i] = below + part * (table[j, season, cell + 1, i] - below)
-                buy[age * types + i] = zeta[row] + taste[i]
-            row += 1
-        for k in range(length * types):
-            buy[k] = _either(buy[k], wait[k])
-        for i in range(types):
-            released[first, group[version], i] += buy[i]
-            for age in range(length):
-                on_sale[first + age, group[version], i] += buy[age * types + i]
-
-
-@compiled
-def _sell(
-    runs: np.ndarray,
-    origin: int,
-    table: np.ndarray,
-    low: np.ndarray,
-    step: np.ndarray,
-    taste: np.ndarray,
-    group: np.ndarray,
-    zeta: np.ndarray,
-    base: np.ndarray,
     units: np.ndarray,
-    invert: bool,
-    durable: bool,
-) -> bool:
-    """Newton's method on log units, within a bracket, takes the place of the contraction."""
-    types, row = len(taste), 0
-    bought, buyers, slopes = np.empty(types), np.empty(types), np.empty(types)
-    for version in range(len(runs)):
-        j, first = runs[version, 0], runs[version, 1]
-        bought[:] = 0.0
-        for month in range(first, first + runs[version, 2]):
-            season, t, g = (origin + month) % 12, min(month, len(base) - 1), group[version]
-            z, floor, ceiling, done = zeta[row], -1e6, 1e6, False
+    values: np.ndarray,
+    last_step: float = 0.0,
+) -> float:
+    consoles, types = len(industry.launch), len(demand.mix)
+    sets = np.arange(2**consoles)
+    counted = (sets >> np.arange(consoles)[:, None] & 1).astype(float)
+    copies = np.maximum(counted.sum(axis=0)[sets[:, None] & sets], 1)
+    counted = counted[:, None] / (copies if demand.rules.shared_markets else np.ones_like(copies))
+    base = counted.reshape(-1, len(sets)) @ heads * np.ones(types)
+    spans, runs = catalogue.batches
+    return _sell(
+        spans,
+        runs,
+        spans[:, 0] * len(sets) + spans[:, 1],
+        industry.origin,
+        waiting.table,
+        waiting.low,
+        waiting.step,
+        demand.taste,
+        base,
+        float(demand.rules.durable),
+        last_step,
+        zeta,
+        units,
+        values,
+        np.zeros((types + 1, 6, LANES)),
+        np.tile([[0.0], [1.0]], (2, values.shape[1], types, 1, LANES)),
+    )
+
+
+@cached_njit(error_model="numpy")
+def _sell(
+    spans: np.ndarray,
+    runs: np.ndarray,
+    groups: np.ndarray,
+    origin: int,
+    table: np.ndarray,
+    low: np.ndarray,
+    step: np.ndarray,
+    taste: np.ndarray,
+    base: np.ndarray,
+    durable: float,
+    last_step: float,
+    zeta: np.ndarray,
+    units: np.ndarray,
+    values: np.ndarray,
+    work: np.ndarray,
+    sums: np.ndarray,
+) -> float:
+    """Fill `units` and `values`, where they are not empty, with a version in each lane.
+
+    If `last_step` is positive, move `zeta` to match `units` instead, until Newton's steps are that
+    small. Return the longest of the last steps, or infinity on failure.
+
+    A version's value is the better of buying and waiting plus ln(1 + the odds of the other). `sums`
+    adds the first and multiplies the second, so that a month needs one logarithm for each type.
+    """
+    types, points, width = len(taste), table.shape[2], table.shape[3]
+    longest, factors = splat(0.0), 0
+    for batch in range(len(spans)):
+        j, group, newest = spans[batch, 0], groups[batch], spans[batch, 3]
+        first, stop = load(runs, (batch, 0, 0)), load(runs, (batch, 1, 0))
+        cells = 1 / step[j]
+        for i in range(types):
+            store(work, (i, BOUGHT, 0), 0.0)
+        for month in range(spans[batch, 2], spans[batch, 4]):
+            season, t = (origin + month) % 12, month if month < len(base) else len(base) - 1
+            live = (first <= month) & (stop > month)
+            row = where(live, load(runs, (batch, 2, 0)) + month, 0.0)
+            z, move, sold = gather(zeta, 0, row), splat(0.0), splat(0.0)
+            under, over = splat(-1e6), splat(1e6)
             for _ in range(MAX_STEPS):
-                position = (z - low[j]) / step[j]
-                cell, part = _locate(position, table.shape[2])
-                inside = 1 / step[j] if 0 < position < table.shape[2] - 1 else 0.0
-                total, slope = 1e-300, 1e-300
+                position = min(splat(points - 1.0), max(splat(0.0), (z - low[j]) * cells))
+                cell = min(floor(position), points - 2.0)
+                inside = where((position > 0) & (position < points - 1), cells, 0.0)
+                part, place = position - cell, cell * width
                 for i in range(types):
-                    below = table[j, season, cell, i]
-                    rise = table[j, season, cell + 1, i] - below
-                    gain = z + taste[i] - below - part * rise
-                    odds = exp_negative(-abs(gain))
-                    share = (1.0 if gain > 0 else odds) / (1 + odds)
-                    buyers[i] = max(base[t, g, i] - bought[i], 0.0) * share
-                    slopes[i] = buyers[i] * (1 - share) * max(1 - rise * inside, 1e-3)
-                    total += buyers[i]
-                    slope += slopes[i]
-                if not invert:
-                    units[row], done = total, True
+                    below = gather(table, (j, season, 0, i), place)
+                    rise = gather(table, (j, season, 1, i), place) - below
+                    store(work, (i, BETTER, 0), below + part * rise)
+                    store(work, (i, RISE, 0), rise * inside)
+                for i in range(types):
+                    gain = z + taste[i] - load(work, (i, BETTER, 0))
+                    store(work, (i, FACTOR, 0), exp_lanes(-abs(gain)))
+                sold = slope = splat(1e-300)
+                for i in range(types):
+                    buy, wait = z + taste[i], load(work, (i, BETTER, 0))
+                    odds, rise = load(work, (i, FACTOR, 0)), load(work, (i, RISE, 0))
+                    share = where(buy > wait, 1.0, odds) / (1.0 + odds)
+                    buyers = max(base[t, group, i] - load(work, (i, BOUGHT, 0)), 0.0) * share
+                    more = buyers * (1.0 - share) * max(1.0 - rise, 1e-3)
+                    store(work, (i, BUYERS, 0), buyers)
+                    store(work, (i, SLOPE, 0), more)
+                    store(work, (i, BETTER, 0), max(buy, wait))
+                    store(work, (i, RISE, 0), rise + share * (1.0 - rise))
+                    sold, slope = sold + buyers, slope + more
+                if last_step == 0:
                     break
-                move = log_positive(units[row] / total) * total / slope
-                if abs(move) < 1e-6:  # the step's own error is of the order of its square
-                    for i in range(types):
-                        buyers[i] += slopes[i] * move
-                    zeta[row], done = z + move, True
+                ratio = min(max(gather(units, 0, row) / sold, 1e-300), 1e300)
+                move = where(live, log_lanes(ratio) * sold / slope, 0.0)
+                far = ~((abs(move) < last_step) & (sold < np.inf))
+                if not any_of(far & live):
                     break
-                floor, ceiling = (z, ceiling) if move > 0 else (floor, z)
+                under, over = where(move > 0, z, under), where(move < 0, z, over)
                 z += min(max(move, -2.0), 2.0)
-                if not floor < z < ceiling:
-                    z = (floor + ceiling) / 2
-            if not done:
-                return False
-            for i in range(types if durable else 0):
-                bought[i] += buyers[i]
-            row += 1
-    return True
+                z = where(far & live & ~((under < z) & (z < over)), (under + over) * 0.5, z)
+            else:
+                return np.inf
+            longest = max(longest, abs(move))
+            for i in range(types):
+                buyers = load(work, (i, BUYERS, 0)) + load(work, (i, SLOPE, 0)) * move
+                bought = load(work, (i, BOUGHT, 0)) + durable * buyers
+                store(work, (i, BOUGHT, 0), where(live, bought, 0.0))
+            for kind in range(len(values) if month <= newest else len(values) // 2):
+                counts = live & (first == month) if kind else live
+                for i in range(types):
+                    better = load(work, (i, BETTER, 0)) + load(work, (i, RISE, 0)) * move
+                    added = load(sums, (kind, month, i, 0, 0)) + where(counts, better, 0.0)
+                    store(sums, (kind, month, i, 0, 0), added)
+                    factor = where(counts, 1.0 + load(work, (i, FACTOR, 0)), 1.0)
+                    store(sums, (kind, month, i, 1, 0), load(sums, (kind, month, i, 1, 0)) * factor)
+            store(work, (types, 0, 0), where(live, row, -1.0))
+            store(work, (types, 1, 0), z + move if last_step else sold)
+            out = zeta if last_step else units
+            for lane in range(LANES if len(units) else 0):
+                if work[types, 0, lane] >= 0:
+                    out[np.uint64(np.int64(work[types, 0, lane]))] = work[types, 1, lane]
+        factors += 1
+        if batch + 1 == len(spans) or groups[batch + 1] != group or factors == MOST_FACTORS:
+            factors = 0
+            for kind in range(len(values)):
+                for month in range(values.shape[1]):
+                    for i in range(types):
+                        logs = log_lanes(load(sums, (kind, month, i, 1, 0)))
+                        added = total(load(sums, (kind, month, i, 0, 0)) + logs)
+                        values[kind, month, group, i] += added
+                        store(sums, (kind, month, i, 0, 0), 0.0)
+                        store(sums, (kind, month, i, 1, 0), 1.0)
+    return largest(longest)

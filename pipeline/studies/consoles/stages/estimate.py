@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.studies.consoles.data.blind_spots import blind_spots
 from pipeline.studies.consoles.data.observed import month_labels, read_market
-from pipeline.studies.consoles.demand import hardware
+from pipeline.studies.consoles.demand import foresight, hardware
 from pipeline.studies.consoles.demand.equilibrium import Outcome, invert
 from pipeline.studies.consoles.demand.estimator import Problem, starting_points
 from pipeline.studies.consoles.demand.full_fit import fit_full_model
@@ -63,7 +63,7 @@ def console_utilities(
     j, t = console_rows(market)
     age, extra = industry.age[t, j], hardware.premium(industry, demand, gamma)
     utility = hardware.type_utilities(industry, demand, outcome.delta, extra)
-    error = hardware.fit_beliefs(industry, demand, utility).error
+    error = foresight.fit_beliefs(industry, demand, utility).error
     months = np.array([0.0, *(values[f"hardware.month.{m:02d}"] for m in range(2, 13))])
     effects = np.array([values[f"hardware.console.{name}"] for name in industry.consoles])
     seasonal = months[industry.season(t)]

@@ -39,7 +39,8 @@ class Prospects:
         units = game_sales(
             industry, demand, catalogue, self.zeta, outcome.library.waiting, outcome.adoption.heads
         )
-        weight = demand.discount ** (self.lead_months + catalogue.age)
+        waits = self.lead_months + np.arange(catalogue.length.max())
+        weight = (demand.discount**waits)[catalogue.age]
         return catalogue.totals(weight * self.margin * units).reshape(-1, len(industry.launch))
 
 

@@ -6,9 +6,10 @@ import pytest
 
 from benchmarks.kernels import consoles as kernels
 from pipeline.numerics.logsum import log_sum
-from pipeline.studies.consoles.demand import hardware, software
+from pipeline.studies.consoles.demand import foresight, hardware
 from pipeline.studies.consoles.demand.equilibrium import invert, sell, value_games
 from pipeline.studies.consoles.demand.examples import identification_examples
+from pipeline.studies.consoles.demand.waiting import solve_waiting
 from pipeline.studies.consoles.model import Catalogue, Rules, purchases
 
 
@@ -67,7 +68,7 @@ def test_share_inversion_agrees_with_pyblp():
 def test_the_value_of_waiting_equals_the_payoff_of_simulated_buyers(world):
     _, truth = world
     demand, belief = replace(truth.demand, grid_points=401), truth.library.beliefs[0]
-    waiting = software.solve_waiting(demand, belief[None], 1e-10)
+    waiting = solve_waiting(demand, belief[None], 1e-10)
     rng, kind, start = np.random.default_rng(0), 9, 300
     grid = waiting.low[0] + waiting.step[0] * np.arange(401)
     zeta, value, open_ = np.full(20_000, grid[start]), np.zeros(20_000), np.ones(20_000, bool)
@@ -90,7 +91,7 @@ def test_console_continuation_values_equal_a_plain_recursion(world):
     industry, demand = truth.industry, replace(truth.demand, path_pairs=0)
     extra = hardware.premium(industry, demand, truth.library.gamma)
     utility = hardware.type_utilities(industry, demand, truth.delta, extra)
-    beliefs, now, kind = hardware.fit_beliefs(industry, demand, utility), 9, 7
+    beliefs, now, kind = foresight.fit_beliefs(industry, demand, utility), 9, 7
     pairs = list(zip(*purchases(3, True), strict=True))
 
     @cache
@@ -109,7 +110,7 @@ def test_console_continuation_values_equal_a_plain_recursion(world):
         buys = [path(t + 1, v, j) + ahead(t + 1, v | 1 << j) for j in options]
         return demand.discount * float(log_sum(np.array([ahead(t + 1, v), *buys])))
 
-    ours = hardware.continuation(industry, demand, utility)[now, :, kind]
+    ours = foresight.continuation(industry, demand, utility)[now, :, kind]
     assert ours == pytest.approx([ahead(now, v) for v in range(8)], rel=1e-9)
 
 
