@@ -8,17 +8,19 @@ mask, which takes `& | ~`. All of this works inside compiled code only, and no i
 `lane_math` has the exponential and the logarithm.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-LANES = 8
+LANES, LINE = 8, 64
 FUSE = ("contract",)
 INDEX = ir.IntType(32)
 
@@ -42,6 +44,22 @@ class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
         super().__init__(manager, kind, ir.VectorType(element, kind.count))
+
+
+def aligned(*shape: int, dtype: Any = float) -> np.ndarray:
+    """Zeros that start on a cache line. Lanes that straddle two are slow to write and read back."""
+    size, width = math.prod(shape), np.dtype(dtype).itemsize
+    spare = np.zeros(size + LINE // width, dtype)
+    first = -spare.ctypes.data % LINE // width
+    return spare[first : first + size].reshape(shape)
+
+
+def in_lanes(values: np.ndarray) -> np.ndarray:
+    """As doubles with the first axis last, and filled up to whole lanes with its last entry."""
+    size, moved = len(values), np.moveaxis(values, 0, -1)
+    filled = aligned(*moved.shape[:-1], size + -size % LANES)
+    filled[..., :size], filled[..., size:] = moved, moved[..., -1:]
+    return filled
 
 
 def call(builder: Any, name: str, *values: Any) -> Any:
@@ -129,6 +147,19 @@ def _load(context: Any, array: Any, index: Any) -> Any:
     return kind and (kind(array, index), build)
 
 
+def _load_singles(context: Any, array: Any, index: Any) -> Any:
+    """Eight singles from `array[index]` onwards, as doubles."""
+
+    def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = ir.VectorType(ir.FloatType(), LANES)
+        start = builder.bitcast(_address(target, builder, signature, values), vector.as_pointer())
+        return builder.fpext(
+            builder.load(start, align=4, typ=vector), target.get_value_type(DOUBLES)
+        )
+
+    return (DOUBLES(array, index), build) if _held(array, index) == SINGLES else None
+
+
 def _store(context: Any, array: Any, index: Any, value: Any) -> Any:
     """Write lanes, or one number in every lane, from `array[index]` onwards."""
 
@@ -154,6 +185,32 @@ def _gather(context: Any, array: Any, index: Any, offsets: Any) -> Any:
 
     kind: Any = _held(array, index)
     return (kind(array, index, offsets), build) if kind == offsets else None
+
+
+def _gather_rows(context: Any, table: Any, rows: Any) -> Any:
+    """The eight columns of a `table` of doubles, each with its entry from `rows` in every lane."""
+
+    def build(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector, eight = values[1].type, ir.VectorType(INDEX, LANES)
+        start = target.make_array(table)(target, builder, values[0]).data
+        start, steps = builder.bitcast(start, vector.as_pointer()), builder.fptosi(values[1], eight)
+        places = (builder.extract_element(steps, INDEX(lane)) for lane in range(LANES))
+        found = [
+            builder.load(builder.gep(start, [place], source_etype=vector), align=4, typ=vector)
+            for place in places
+        ]
+        for bit in (1, 2, 4):  # a transposition: swap this bit of the row and of the lane
+            picks = [
+                [(k & ~bit | own) + LANES * (k & bit > 0) for k in range(LANES)] for own in (0, bit)
+            ]
+            found = [
+                builder.shuffle_vector(found[r & ~bit], found[r | bit], eight(picks[r & bit > 0]))
+                for r in range(LANES)
+            ]
+        return target.make_tuple(builder, signature.return_type, found)
+
+    fits = _held(table, types.UniTuple(types.intp, 2)) == rows == DOUBLES
+    return (types.UniTuple(DOUBLES, LANES)(table, rows), build) if fits else None
 
 
 def _splat(context: Any, number: Any) -> Any:
@@ -196,8 +253,10 @@ def _reduction(combine: Callable[..., Any]) -> Any:
 
 
 load: Any = intrinsic(_load)
+load_singles: Any = intrinsic(_load_singles)
 store: Any = intrinsic(_store)
 gather: Any = intrinsic(_gather)
+gather_rows: Any = intrinsic(_gather_rows)
 splat: Any = intrinsic(_splat)
 where: Any = intrinsic(_where)
 floor: Any = intrinsic(_floor)

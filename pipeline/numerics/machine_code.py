@@ -48,6 +48,11 @@ def inlined(function: Callable[..., Any]) -> Any:
     return njit(forceinline=True, error_model="numpy", **bare)(function)  # type: ignore
 
 
+def lean(function: Callable[..., Any]) -> Any:
+    """A kernel that is given all its arrays, and so need not count references."""
+    return cached_njit(error_model="numpy", _nrt=False)(function)
+
+
 class _MendingCache(FunctionCache):
     """numba does not sync its files, so a crash can leave one empty or cut short. Compile anew."""
 

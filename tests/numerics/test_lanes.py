@@ -5,11 +5,15 @@ from numba.core.errors import TypingError
 
 from pipeline.numerics.lane_math import exp_lanes, log_lanes
 from pipeline.numerics.lanes import (
+    aligned,
     any_of,
     floor,
     gather,
+    gather_rows,
+    in_lanes,
     largest,
     load,
+    load_singles,
     splat,
     store,
     total,
@@ -74,6 +78,24 @@ def test_the_exponential_and_the_logarithm_hold_over_their_range(dtype, count, r
     np.testing.assert_array_equal(exps[:4], [0, 0, 0, np.nan])
     np.testing.assert_allclose(exps[4:], np.exp(x[4:].astype(float)), rtol=error)
     np.testing.assert_allclose(logs[4:], np.log(exps[4:].astype(float)), atol=error, rtol=1e-15)
+
+
+def test_rows_are_gathered_into_columns():
+    @njit
+    def columns(table, rows, out):
+        found = gather_rows(table, load_singles(rows, 0))
+        for k in range(8):
+            store(out, (k, 0), found[k])
+
+    table, rows, out = np.arange(80.0).reshape(10, 8), [9, 0, 3.7, 3, 1, 8, 2, 5], aligned(8, 8)
+    columns(table, np.float32(rows), out)
+    np.testing.assert_array_equal(out.T, table[np.int64(rows)])
+    assert out.ctypes.data % 64 == 0
+
+
+def test_the_last_entry_fills_the_spare_lanes():
+    found = in_lanes(np.arange(6).reshape(3, 2))
+    assert found.tolist() == [[0, 2, *[4] * 6], [1, 3, *[5] * 6]]
 
 
 def test_lanes_are_not_loaded_from_numbers_that_lie_apart():

@@ -1,11 +1,12 @@
 """Simulated consumers, who draw their shocks and take the best option each day and month."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from pipeline.numerics.machine_code import cached_njit
-from pipeline.studies.rentals.demand.daily import SATURDAY, solve_days
+from pipeline.studies.rentals.demand.daily import SATURDAY, solve_values
 from pipeline.studies.rentals.demand.mailing import service_loops
 from pipeline.studies.rentals.demand.panel import Days, Months, Panel
 from pipeline.studies.rentals.demand.plans import solve_plans
@@ -36,15 +37,18 @@ def live(
     end, loops = cohort.first_day + len(cohort.content), service_loops(environment)
     plans, disutility = np.arange(len(environment.quotas) + 1), np.append(0, terms.disutility)
     months, states, films = [], [], []
+    levels = linear[:, None] + tastes.content * np.log(environment.titles)
+    contents, most = levels.shape[1], max(environment.quotas)
+    viewers = quadratic_viewers(levels.ravel(), slope.repeat(contents), tastes.weekend, most)
+    utility = viewers.utility.reshape(*levels.shape, -1)
+    solved = []
+    for group, loop in enumerate(loops):
+        own = np.repeat(cohort.group == group, contents)
+        some = replace(viewers, utility=viewers.utility[own], slope=viewers.slope[own])
+        solved.append(solve_values(loop, some, length, environment.discount))
     for i, group in enumerate(cohort.group):
-        loop, level = loops[group], linear[i] + tastes.content * np.log(environment.titles)
-        viewers = quadratic_viewers(
-            level, np.full(len(level), slope[i]), tastes.weekend, max(environment.quotas)
-        )
-        values = [
-            solve_days(loop, viewers, k, length, environment.discount)[0] for k in range(len(level))
-        ]
-        worth = np.array([value[length][:, loop.full].mean(axis=0) for value in values])
+        loop, values = loops[group], list(islice(solved[group], contents))
+        worth = np.array([value[length][:, loop.full].sum(axis=0) / 7 for value in values])
         later = solve_plans(worth[None], terms).value[0]
         grown = np.vstack([later[1:], later[-1:]])
         later = terms.discount * (grown + environment.stay[:, None] * (later - grown))
@@ -65,7 +69,7 @@ def live(
             weekdays = weekday_of(day + np.arange(length + 1))
             gains += tastes.weekend * (weekdays[:-1] >= SATURDAY)
             ahead = environment.discount * values[content][np.arange(length)[::-1], weekdays[1:]]
-            path, watched = _watch(loop.successor, viewers.utility[content], gains, ahead, state)
+            path, watched = _watch(loop.successor, utility[i, content], gains, ahead, state)
             states.append(path[:-1])
             films.append(watched)
             previous, state = plan, path[-1]

@@ -4,13 +4,15 @@ Watching c films is worth `utility[c] + c * (slope * shock + weekend * [Saturday
 Weekdays count from Monday as 0, and `left` is the number of decisions left in the cycle.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.numerics.machine_code import cached_njit
+from pipeline.numerics.lanes import LANES, aligned, in_lanes, load, splat, store
+from pipeline.numerics.machine_code import lean
 from pipeline.studies.rentals.demand.mailing import Loop
-from pipeline.studies.rentals.demand.shock import choose
+from pipeline.studies.rentals.demand.shock import choose, slope_table
 from pipeline.studies.rentals.model import Viewers
 
 SATURDAY = 5
@@ -37,28 +39,20 @@ def solve_cycles(
     cells: np.ndarray = NO_CELLS,
     count_films: bool = False,
 ) -> Cycles:
-    """Each consumer's cycle. `films` is zero unless `count_films`."""
+    """Each consumer's cycle. `films` is zero unless `count_films`. No two `cells` are alike."""
     size = len(viewers.slope)
-    value, films = np.zeros((2, size, len(loop.full)))
-    probability = np.empty((size, len(cells)))
-    values, counts, chances = _workspace(loop, days)
-    places = np.ravel_multi_index(tuple(cells.T), chances.shape)
-    for i in range(size):
-        _sweep(loop, viewers, i, discount, values, counts, chances, count_films)
-        value[i] = values[days].take(loop.full, axis=1).sum(axis=0) / 7
-        if count_films:
-            films[i] = counts[days].take(loop.full, axis=1).sum(axis=0) / 7
-        chances.take(places, out=probability[i], mode="clip")
-    return Cycles(value, films, probability)
+    value, films = np.empty((2, size, len(loop.full)))
+    probability = np.empty((len(cells), size))
+    for who, values, counts, chances in _blocks(loop, viewers, days, discount, cells, count_films):
+        value[who], films[who] = (_from_full(loop, x[days]) for x in (values, counts))
+        probability[:, who] = chances
+    return Cycles(value, films, probability.T)
 
 
-def solve_days(
-    loop: Loop, viewers: Viewers, which: int, days: int, discount: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """One consumer's `value[left, weekday, state]`, and probabilities with films as a last axis."""
-    values, counts, chances = _workspace(loop, days)
-    _sweep(loop, viewers, which, discount, values, counts, chances, False)
-    return values, chances
+def solve_values(loop: Loop, viewers: Viewers, days: int, discount: float) -> Iterator[np.ndarray]:
+    """Each consumer's `value[left, weekday, state]` in turn."""
+    for _, values, _, _ in _blocks(loop, viewers, days, discount, NO_CELLS, False):
+        yield from np.moveaxis(values, -1, 0).copy()
 
 
 def running_cycles(loop: Loop, viewers: Viewers, days: int, discount: float) -> np.ndarray:
@@ -67,95 +61,87 @@ def running_cycles(loop: Loop, viewers: Viewers, days: int, discount: float) -> 
     V0 and the first films are from a full inventory. Films are those of the cycle after, which
     begins with whatever the first left in the post; later ones differ little from it.
     """
-    found = np.empty((len(viewers.slope), 3, len(loop.full)))
-    values, counts, chances = _workspace(loop, days)
-    plan = np.eye(len(loop.full))[np.searchsorted(loop.states[loop.full, 0], loop.states.sum(1))]
-    for i in range(len(found)):
-        _sweep(loop, viewers, i, discount, values, counts, chances, True)
-        left = _leftovers(loop.inventory, loop.successor, loop.full, chances)
-        found[i, 0], found[i, 2] = (x[days][:, loop.full].mean(axis=0) for x in (values, counts))
-        found[i, 1] = (left * counts[days]).sum(axis=0) @ plan
+    found, nothing = np.empty((len(viewers.slope), 3, len(loop.full))), NO_CELLS
+    for who, values, counts, _ in _blocks(loop, viewers, days, discount, nothing, True, twice=True):
+        parts = values[days], counts[days], counts[0]
+        found[who, 0], found[who, 1], found[who, 2] = (_from_full(loop, x) for x in parts)
     return found
 
 
-@cached_njit()
-def _leftovers(
-    inventory: np.ndarray, successor: np.ndarray, full: np.ndarray, chances: np.ndarray
-) -> np.ndarray:
-    """The chance of each `[weekday, state]` after a cycle begun full, for every plan at once."""
-    mass = np.zeros(chances.shape[:3])
-    for weekday in range(7):
-        for state in full:
-            mass[-1, weekday, state] = 1 / 7
-    for left in range(len(mass) - 1, 0, -1):
-        for weekday in range(7):
-            for state in range(len(inventory)):
-                for c in range(inventory[state] + 1):
-                    moved = mass[left, weekday, state] * chances[left, weekday, state, c]
-                    mass[left - 1, (weekday + 1) % 7, successor[state, c]] += moved
-    return mass[0]
+def _from_full(loop: Loop, table: np.ndarray) -> np.ndarray:
+    return np.asarray(table[:, loop.full].sum(axis=0).T / 7)
 
 
-def _workspace(loop: Loop, days: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    shape = (days + 1, 7, len(loop.inventory))
-    chances = np.zeros((*shape, loop.successor.shape[1]))
-    chances[..., 0] = 1
-    return np.zeros(shape), np.zeros(shape), chances
-
-
-def _sweep(
+def _blocks(
     loop: Loop,
     viewers: Viewers,
-    which: int,
+    days: int,
     discount: float,
-    values: np.ndarray,
-    counts: np.ndarray,
-    chances: np.ndarray,
+    cells: np.ndarray,
     count_films: bool,
-) -> None:
-    utility = np.ascontiguousarray(viewers.utility[which], dtype=float)
-    taste = (float(viewers.slope[which]), float(viewers.weekend), float(discount))
-    _induct(loop.inventory, loop.successor, utility, taste, values, counts, chances, count_films)
+    twice: bool = False,
+) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
+    """A few consumers at a time, who are the last axis of their values, films and cells' chances.
+
+    With `twice`, films are those of the following cycle, and `films[0]` those of this one.
+    """
+    size, (states, options) = len(viewers.slope), loop.successor.shape
+    values, counts = aligned(2, days + 1, 7, states, LANES)
+    # Chances that no cell asks for go to a spare row.
+    rows = np.full((days + 1, 7, states, options), len(cells), np.uint32)
+    rows[tuple(cells.T)] = np.arange(len(cells))
+    chances, (lines, chance) = aligned(len(cells) + 1, LANES), aligned(2, options, LANES)
+    # In units of a consumer's slope, the lines of all have the same slopes.
+    slope, slopes = np.maximum(viewers.slope, 1e-100), slope_table(np.arange(float(options)))
+    utility = viewers.utility[:, :options, None] + np.outer(range(options), [0, viewers.weekend])
+    tastes = in_lanes(utility / slope[:, None, None]), in_lanes(slope)
+    problem = (loop.inventory, loop.successor, slopes, float(discount), *tastes)
+    for first in range(0, size, LANES):
+        room = (lines, chance, rows, values, counts, chances)
+        _induct(*problem, first, count_films, count_films, *room)
+        if twice:
+            counts[0] = counts[days]
+            _induct(*problem, first, True, False, *room)
+        used = np.s_[..., : size - first]
+        yield np.s_[first : first + LANES], values[used], counts[used], chances[:-1][used]
+        counts[0] = 0
 
 
-@cached_njit(error_model="numpy")
+@lean
 def _induct(
     inventory: np.ndarray,
     successor: np.ndarray,
+    slopes: np.ndarray,
+    discount: float,
     utility: np.ndarray,
-    taste: tuple[float, float, float],
+    scale: np.ndarray,
+    first: int,
+    carry_counts: bool,
+    count_films: bool,
+    lines: np.ndarray,
+    chance: np.ndarray,
+    rows: np.ndarray,
     values: np.ndarray,
     counts: np.ndarray,
     chances: np.ndarray,
-    count_films: bool,
 ) -> None:
-    slope, weekend, discount = taste
-    options = successor.shape[1]
-    intercepts, slopes, chance = np.empty(options), np.empty(options), np.empty(options)
-    for c in range(options):
-        slopes[c] = slope * c
+    """The consumers from `first`, with `utility[films, weekend, consumer]` in their `scale`."""
+    unit = load(scale, first)
+    patience = discount / unit
     for left in range(1, len(values)):
         for weekday in range(7):
-            tomorrow, bonus = (weekday + 1) % 7, weekend * (weekday >= SATURDAY)
-            later, later_films = values[left - 1, tomorrow], counts[left - 1, tomorrow]
-            now, now_films, policy = (
-                values[left, weekday],
-                counts[left, weekday],
-                chances[left, weekday],
-            )
+            tomorrow, weekend = (weekday + 1) % 7, int(weekday >= SATURDAY)
             for state in range(len(inventory)):
-                held = inventory[state]
-                if held == 0:
-                    now[state] = discount * later[successor[state, 0]]
-                    continue
+                held, films = inventory[state], splat(0.0)
                 for c in range(held + 1):
-                    intercepts[c] = utility[c] + bonus * c + discount * later[successor[state, c]]
-                now[state] = choose(intercepts, slopes, held, chance)
+                    later = load(values, (left - 1, tomorrow, successor[state, c], 0))
+                    store(lines, (c, 0), load(utility, (c, weekend, first)) + patience * later)
+                store(values, (left, weekday, state, 0), unit * choose(lines, slopes, held, chance))
                 for c in range(held + 1):
-                    policy[state, c] = chance[c]
-            if count_films:
-                for state in range(len(inventory)):
-                    films = 0.0
-                    for c in range(inventory[state] + 1):
-                        films += policy[state, c] * (c + later_films[successor[state, c]])
-                    now_films[state] = films
+                    share = load(chance, (c, 0))
+                    store(chances, (rows[left, weekday, state, c], 0), share)
+                    if carry_counts:
+                        later = load(counts, (left - 1, tomorrow, successor[state, c], 0))
+                        films += share * (later + c * count_films)
+                if carry_counts:
+                    store(counts, (left, weekday, state, 0), films)

@@ -63,19 +63,20 @@ class Problem:
         viewing, worth = np.empty((len(self.sample.spell_content), len(points))), []
         for loop, group in zip(service_loops(firm), self.sample.groups, strict=True):
             cycles = solve_cycles(loop, viewers, firm.days, firm.discount, group.cells)
-            viewing[group.spells] = group.counts @ np.log(cycles.probability.T + self.floor)
+            logs = cycles.probability.T
+            logs += self.floor
+            viewing[group.spells] = group.counts @ np.log(logs, out=logs)
             worth.append(cycles.value)
         return viewing, np.array(worth)
 
     def log_chances(
         self, worth: np.ndarray, values: Values, long_run: LongRun = solve_plans
     ) -> np.ndarray:
-        """Of plan choices, `[group, choice, point]`, from V0 by group and point."""
+        """Of the plan choices made, `[group, choice, point]`, from V0 by group and point."""
         terms = self.environment.terms(values["price"], values["switching"])
         policy = long_run(worth.reshape(-1, *worth.shape[2:]), terms)
-        chance = policy.probability.reshape(*worth.shape[:2], -1)
-        floored = np.add(chance.swapaxes(1, 2), self.floor, order="C")
-        return np.log(floored, out=floored)
+        chance = policy.probability.reshape(len(policy.probability), -1).T[self.sample.made[0]]
+        return np.log(chance + self.floor).reshape(-1, *worth.shape[:2]).swapaxes(0, 1)
 
     def exact(self, points: np.ndarray, values: Values) -> np.ndarray:
         """Each consumer's log-likelihood at each point."""
@@ -85,7 +86,7 @@ class Problem:
         chances = self.log_chances(worth.reshape(len(worth), len(points), len(shifts), -1), values)
         total = np.empty((sample.size, len(points)))
         for group, logs in zip(sample.groups, chances, strict=True):
-            total[group.members] = sample.choices[group.members] @ logs
+            total[group.members] = sample.made[1][group.members] @ logs
         viewing = viewing.reshape(len(viewing), len(points), len(shifts))
         own = viewing[np.arange(len(viewing)), :, sample.spell_content]
         np.add.at(total, sample.spell_consumer, own)

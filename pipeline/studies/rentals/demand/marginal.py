@@ -20,6 +20,7 @@ from pipeline.numerics.tensor_splines import BandedSpline, cardinal
 from pipeline.studies.rentals.demand import nodes
 from pipeline.studies.rentals.demand.likelihood import Problem, Values
 from pipeline.studies.rentals.demand.mailing import service_loops
+from pipeline.studies.rentals.demand.plans import solve_plans
 
 MAX_ENTRIES = 400_000_000
 PARTS = 8  # tasks that one tabulation is split into
@@ -70,7 +71,7 @@ class Marginal:
     @cached_property
     def least(self) -> np.ndarray:
         """Caps interpolation in the daily parameters just above the best tabulated likelihood."""
-        return np.log(np.exp(self.viewing.min(axis=0)) - OVERSHOOT)
+        return np.log(np.exp(self.viewing.min(axis=0)) - np.float32(OVERSHOOT))
 
     @cached_property
     def splines(self) -> tuple[BSpline, BandedSpline]:
@@ -93,7 +94,7 @@ class Marginal:
             name, step = space.names[k], -1e-6 * space.scale[k]
             moved = values | {name: values[name] + step}
             if name in (*variant.tastes, *variant.spread, "content"):
-                scores[:, k] += posterior @ (self.log_weights(moved) - weights)
+                scores[:, k] += posterior[:, : len(weights)] @ (self.log_weights(moved) - weights)
             if name in (*variant.daily, "content"):
                 scores[:, k] += nodes.expected_viewing(self._viewing(moved), posterior) - viewed
             if name in variant.common:
@@ -104,7 +105,8 @@ class Marginal:
 
     def posterior(self, values: Values) -> np.ndarray:
         """The probability of each of `points` for each consumer, given that consumer's history."""
-        return self._integrate(values, self._log_chances(values), self.problem.sample.size)[1]
+        found = self._integrate(values, self._log_chances(values), self.problem.sample.size)[1]
+        return found[:, : len(self.levels) * len(self.shapes)]
 
     def log_weights(self, values: Values) -> np.ndarray:
         """The normal density at the nodes, scaled to sum to one, which truncates it to the box."""
@@ -117,8 +119,10 @@ class Marginal:
     def cycle_values(self, values: Values) -> np.ndarray:
         """V0 `[group, point, content, plan]`."""
         daily, across = self._daily_weights(values), self.splines[0](self._levels(values))
-        worth = np.tensordot(across, np.tensordot(daily, self.worth, 1), 1).transpose(2, 1, 3, 0, 4)
-        return worth.reshape(len(worth), -1, *worth.shape[3:])
+        mixed = (daily @ self.worth.reshape(len(daily), -1)).reshape(self.worth.shape[1:])
+        # Points run fastest in memory, as the solver of plans wants them.
+        worth = across[:, None, None] @ mixed.transpose(3, 1, 0, 2).copy()
+        return worth.reshape(*worth.shape[:3], -1).transpose(2, 3, 0, 1)
 
     def _levels(self, values: Values) -> np.ndarray:
         """`[content, level]`"""
@@ -144,17 +148,17 @@ class Marginal:
         )
 
     def _choices(self, log_chances: np.ndarray) -> nodes.Choices:
-        return nodes.Choices(self.problem.sample.choices, self.problem.sample.group, log_chances)
+        return nodes.Choices(self.problem.sample.made[1], self.problem.sample.group, log_chances)
 
     def _log_chances(self, values: Values) -> np.ndarray:
-        return self.problem.log_chances(self.cycle_values(values), values)
+        long_run = partial(solve_plans, row=len(self.shapes))
+        return self.problem.log_chances(self.cycle_values(values), values, long_run)
 
     def _integrate(
         self, values: Values, log_chances: np.ndarray, rows: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        weights = self.log_weights(values)
-        posterior, choices = np.empty((rows, len(weights))), self._choices(log_chances)
-        return nodes.integrate(self._viewing(values), choices, weights, posterior), posterior
+        weights, choices = self.log_weights(values), self._choices(log_chances)
+        return nodes.integrate(self._viewing(values), choices, weights, rows)
 
 
 def tabulate(
@@ -177,7 +181,8 @@ def tabulate(
         f"{problem.variant.name} tables",
     )
     viewing, worth = zip(*tables, strict=True)
-    joined = np.concatenate(viewing, axis=2), np.concatenate(worth, axis=1)
+    spare = nodes.with_spare(viewing[0][..., :0])
+    joined = np.concatenate([*viewing, spare], axis=2), np.concatenate(worth, axis=1)
     return Marginal(problem, box, levels, shapes, level_knots, *joined)
 
 
@@ -190,8 +195,9 @@ def _table(
     worth = np.empty(
         (len(dailies), len(levels), len(service_loops(firm)), len(shapes), len(firm.quotas))
     )
-    for (d, daily), (k, level) in product(enumerate(dailies), enumerate(levels)):
-        points = np.column_stack([np.full(len(shapes), level), shapes])
-        logs, worth[d, k] = problem.solve(points, daily)
-        viewing[d, :, k] = np.log1p(np.maximum(-logs, 0))
+    points = np.stack(np.meshgrid(levels, shapes, indexing="ij"), -1).reshape(-1, 2)
+    for d, daily in enumerate(dailies if len(levels) else ()):
+        logs, found = problem.solve(points, daily)
+        viewing[d] = np.log1p(np.maximum(-logs, 0)).reshape(viewing.shape[1:])
+        worth[d] = found.reshape(len(found), len(levels), len(shapes), -1).swapaxes(0, 1)
     return viewing.reshape(len(dailies), spells, len(levels) * len(shapes)), worth

@@ -1,15 +1,30 @@
-"""Sums over the nodes of a consumer's tastes, one consumer at a time so that they stay in cache."""
+"""Sums over the nodes of a consumer's tastes, one consumer at a time so that they stay in cache.
+
+Lanes run over shapes and may pass the last, so each axis of nodes ends with `LANES` spare entries.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.numerics.machine_code import cached_njit
-from pipeline.numerics.vector_math import at, exp_negative
+from pipeline.numerics.lane_math import exp_lanes
+from pipeline.numerics.lanes import (
+    LANES,
+    aligned,
+    any_of,
+    largest,
+    load,
+    load_singles,
+    splat,
+    store,
+    total,
+    where,
+)
+from pipeline.numerics.machine_code import lean
 
-compiled = cached_njit(fastmath=True, error_model="numpy")
-# No log-likelihood is below -exp(CEILING). The shift lets the vectorised exponential serve.
-CEILING = 30.0
+CEILING = 30.0  # no log-likelihood is below -exp(CEILING)
+NEGLIGIBLE = -40.0  # a node this far below a consumer's best adds less than rounding does
+LANE = np.arange(float(LANES))
 
 
 class Viewing(NamedTuple):
@@ -32,79 +47,123 @@ class Choices(NamedTuple):
     log_chance: np.ndarray  # [group, choice, node]
 
 
-@compiled
+def with_spare(by_node: np.ndarray) -> np.ndarray:
+    found = np.zeros((*by_node.shape[:-1], by_node.shape[-1] + LANES), by_node.dtype)
+    found[..., :-LANES] = by_node
+    return found
+
+
 def integrate(
+    viewing: Viewing, choices: Choices, log_weights: np.ndarray, rows: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each consumer's log-likelihood, and `posterior[consumer, node]` unless `rows` is zero."""
+    posterior = np.zeros((rows, len(log_weights) + LANES))
+    padded = choices._replace(log_chance=with_spare(choices.log_chance))
+    return _run(viewing, padded, with_spare(log_weights), posterior), posterior
+
+
+def expected_viewing(viewing: Viewing, posterior: np.ndarray) -> np.ndarray:
+    """The mean of each consumer's log-likelihood of viewing, over `integrate`'s posterior."""
+    nothing = Choices(np.empty((0, 0)), np.empty(0, np.int64), np.empty((0, 0, 0)))
+    return _run(viewing, nothing, np.empty(0), posterior)
+
+
+def expected_choices(choices: Choices, posterior: np.ndarray) -> np.ndarray:
+    """The same for the log-likelihood of plan choices."""
+    groups, _, nodes = choices.log_chance.shape
+    means = posterior[:, :nodes] @ choices.log_chance.reshape(-1, nodes).T
+    own = means.reshape(len(means), groups, -1)[np.arange(len(means)), choices.group]
+    return np.asarray((own * choices.counts).sum(axis=1))
+
+
+def _run(
     viewing: Viewing, choices: Choices, log_weights: np.ndarray, posterior: np.ndarray
 ) -> np.ndarray:
-    """Each consumer's log-likelihood. `posterior[consumer, node]` is filled if it has rows."""
-    total, joint = np.empty(len(choices.group)), np.empty(len(log_weights))
-    table = np.empty(viewing.least.shape[1])
-    for i in range(len(total)):
-        _viewing_terms(viewing, i, table, joint)
-        for choice in range(choices.counts.shape[1]):
-            count, chance = choices.counts[i, choice], choices.log_chance[choices.group[i], choice]
-            for n in range(len(joint) if count else 0):
-                joint[n] += count * chance[n]
-        top, mass = np.int64(-(2**62)), 0.0  # a maximum vectorises in integers only
-        for n in range(len(joint)):
-            joint[n] += log_weights[n]
-            top = max(top, np.int64(joint[n]) + 1)
-        for n in range(len(joint)):  # the cut keeps slow subnormal numbers out of later products
-            joint[n] = exp_negative(max(joint[n] - top, -200.0))
-            mass += joint[n]
-        total[i] = top + np.log(mass)
-        for n in range(len(joint) if len(posterior) else 0):
-            posterior[i, n] = joint[n] / mass
-    return total
+    knots, levels = (viewing.least.shape[1] - LANES) // viewing.shapes, viewing.first.shape[1]
+    room = aligned(knots, LANES), aligned(-(-viewing.shapes // LANES), levels, LANES)
+    found = np.empty(len(viewing.spells))
+    _sum(*viewing, *choices, log_weights, *room, posterior, found)
+    return found
 
 
-@compiled
-def expected_viewing(viewing: Viewing, posterior: np.ndarray) -> np.ndarray:
-    """The posterior mean of each consumer's log-likelihood of viewing."""
-    total, terms = np.empty(len(posterior)), np.empty(posterior.shape[1])
-    table = np.empty(viewing.least.shape[1])
-    for i in range(len(total)):
-        _viewing_terms(viewing, i, table, terms)
-        total[i] = posterior[i] @ terms
-    return total
-
-
-@compiled
-def expected_choices(choices: Choices, posterior: np.ndarray) -> np.ndarray:
-    """The posterior mean of each consumer's log-likelihood of plan choices."""
-    total = np.zeros(len(posterior))
-    for i in range(len(total)):
-        for choice, count in enumerate(choices.counts[i]):
-            if count:
-                total[i] += count * (posterior[i] @ choices.log_chance[choices.group[i], choice])
-    return total
-
-
-@compiled
-def _viewing_terms(viewing: Viewing, consumer: int, table: np.ndarray, out: np.ndarray) -> None:
-    shapes, logged = at(viewing.shapes), np.empty(len(out))
-    for n in range(len(out)):
-        out[n] = 0.0
-    for content, spell in enumerate(viewing.spells[consumer]):
-        if spell < 0:
+@lean
+def _sum(
+    table: np.ndarray,
+    least: np.ndarray,
+    spells: np.ndarray,
+    daily: np.ndarray,
+    steps: np.ndarray,
+    factors: np.ndarray,
+    first: np.ndarray,
+    weights: np.ndarray,
+    shapes: int,
+    counts: np.ndarray,
+    group: np.ndarray,
+    log_chance: np.ndarray,
+    log_weights: np.ndarray,
+    spline: np.ndarray,
+    joint: np.ndarray,
+    posterior: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """Without `log_weights`, the posterior is given and viewing is averaged over it."""
+    parts, levels, _ = joint.shape
+    for i in range(len(spells)):
+        mass, top = splat(0.0), splat(-np.inf)
+        for part in range(parts):
+            s = part * LANES
+            inside = load(LANE, 0) < shapes - s
+            for level in range(levels):
+                store(joint, (part, level, 0), 0.0)
+            for content in range(spells.shape[1]):
+                spell = spells[i, content]
+                if spell < 0:
+                    continue
+                for knot in range(len(spline)):
+                    at = knot * shapes + s
+                    mixed = daily[0] * load_singles(table, (0, spell, at))
+                    for d in range(1, len(daily), 2):  # a stencil has an odd number of points
+                        mixed += daily[d] * load_singles(table, (d, spell, at))
+                        mixed += daily[d + 1] * load_singles(table, (d + 1, spell, at))
+                    store(spline, (knot, 0), max(mixed, load_singles(least, (spell, at))))
+                to, mixed = -1, splat(0.0)
+                for n in range(len(factors)):
+                    if steps[n, 1] != to:  # most steps go on from the last, which is still at hand
+                        mixed = load(spline, (steps[n, 1], 0))
+                    to = steps[n, 0]
+                    mixed = load(spline, (to, 0)) + factors[n] * mixed
+                    store(spline, (to, 0), mixed)
+                for level in range(levels):
+                    knot, logged = first[content, level], splat(0.0)
+                    for k in range(4):
+                        logged += weights[content, level, k] * load(spline, (knot + k, 0))
+                    term = 1 - exp_lanes(min(logged, CEILING))
+                    store(joint, (part, level, 0), load(joint, (part, level, 0)) + term)
+            for choice in range(counts.shape[1]):
+                count, own = counts[i, choice], group[i]
+                for level in range(levels if count else 0):
+                    term = count * load(log_chance, (own, choice, level * shapes + s))
+                    store(joint, (part, level, 0), load(joint, (part, level, 0)) + term)
+            for level in range(levels):
+                term = load(joint, (part, level, 0))
+                if len(log_weights):
+                    term = where(inside, term + load(log_weights, level * shapes + s), -np.inf)
+                    store(joint, (part, level, 0), term)
+                    top = max(top, term)
+                else:
+                    mass += where(inside, term * load(posterior, (i, level * shapes + s)), 0.0)
+        if not len(log_weights):
+            found[i] = total(mass)
             continue
-        for d, weight in enumerate(viewing.daily):
-            row = viewing.table[d, spell]
-            for k in range(len(row)):
-                table[k] = (table[k] if d else 0.0) + weight * row[k]
-        least = viewing.least[spell]
-        for k in range(len(least)):
-            table[k] = max(table[k], least[k])
-        for n, factor in enumerate(viewing.factors):
-            to, source = at(viewing.steps[n, 0]) * shapes, at(viewing.steps[n, 1]) * shapes
-            for s in range(shapes):
-                table[to + s] += factor * table[source + s]
-        for level, first in enumerate(viewing.first[content]):
-            a, b, c, e = viewing.weights[content, level]
-            to, source = at(level) * shapes, at(first) * shapes
-            for s in range(shapes):
-                one, three = source + s, source + s + shapes + shapes
-                near = a * table[one] + b * table[one + shapes]
-                logged[to + s] = near + c * table[three] + e * table[three + shapes]
-        for n in range(len(out)):
-            out[n] += 1 - np.exp(CEILING) * exp_negative(min(logged[n] - CEILING, 0.0))
+        best = largest(top)
+        for part in range(parts - 1, -1, -1):  # so that what passes the last shape is overwritten
+            for level in range(levels):
+                term = load(joint, (part, level, 0)) - best
+                if any_of(~(term < NEGLIGIBLE)):
+                    term = where(term < NEGLIGIBLE, 0.0, exp_lanes(term))
+                    mass += term
+                    if len(posterior):
+                        store(posterior, (i, level * shapes + part * LANES), term)
+        found[i] = best + np.log(total(mass))
+        for n in range(0, levels * shapes if len(posterior) else 0, LANES):
+            store(posterior, (i, n), load(posterior, (i, n)) * (1 / total(mass)))

@@ -1,6 +1,7 @@
 """A panel reduced to the counts on which the likelihood depends."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -43,6 +44,12 @@ class Sample:
     @property
     def size(self) -> int:
         return len(self.choices)
+
+    @cached_property
+    def made(self) -> tuple[np.ndarray, np.ndarray]:
+        """The choices that anyone made, and their columns of `choices`."""
+        which = np.flatnonzero(self.choices.any(axis=0))
+        return which, self.choices.take(which, axis=1)
 
     @property
     def observations(self) -> int:

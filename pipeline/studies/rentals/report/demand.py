@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.reporting.exhibits import Figure, Heatmap, Line, Panel, Points, Table
-from pipeline.studies.rentals.demand.daily import solve_days
+from pipeline.studies.rentals.demand.daily import solve_values
 from pipeline.studies.rentals.demand.variants import VARIANTS
 from pipeline.studies.rentals.model import quadratic_viewers
 from pipeline.studies.rentals.settings import Settings
@@ -150,7 +150,7 @@ def _values_by_state(demand: Demand) -> Figure:
         level, np.array([tastes.stochastic]), tastes.weekend, firm.quotas[-1]
     )
     for days, loop in zip(firm.service_times, demand.loops(), strict=True):
-        value = solve_days(loop, viewers, 0, firm.days, firm.discount)[0][firm.days, 0]
+        value = next(solve_values(loop, viewers, firm.days, firm.discount))[firm.days, 0]
         lines.append(Line(start + np.arange(len(value)), value, f"{days}-day service"))
         start += len(value)
     panel = Panel("", "Mailing state, by service time and then quota", "Value (utils)", lines)

@@ -6,11 +6,13 @@ each consumer takes the plan with the best valuation less its fee.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from pipeline.numerics.machine_code import cached_njit
-from pipeline.studies.rentals.demand.shock import choose
+from pipeline.numerics.lanes import LANES, aligned, load, splat, store, where
+from pipeline.numerics.machine_code import inlined, lean
+from pipeline.studies.rentals.demand.shock import choose, slope_table
 from pipeline.studies.rentals.model import MEAN
 from pipeline.studies.rentals.supply.market import Market
 
@@ -46,14 +48,32 @@ def settle_each(market: Market, tariff: np.ndarray, random: bool) -> Accounts:
 
 def _accounts(market: Market, tariffs: np.ndarray, random: bool, each: bool) -> Accounts:
     tariffs = np.array(np.atleast_2d(tariffs), dtype=float, order="C")
-    knots, weight = market.film_prices, np.ones_like(market.weight) if each else market.weight
-    position = np.interp(tariffs[:, -2], knots, np.arange(len(knots)))
-    totals = np.zeros((len(weight) if each else len(tariffs), market.value.shape[2] + 4))
-    _add(market.value, market.films, weight, market.slow, tariffs, position, random, each, totals)
+    (value, films, weight, slow), knots = market.lanes, market.film_prices
+    plans, position = value.shape[1], np.interp(tariffs[:, -2], knots, np.arange(len(knots)))
+    slopes = np.empty((0, 0, 0))
+    if random:  # dearest first; the sliver keeps equal fees from giving parallel lines
+        rising = np.zeros((len(tariffs), plans + 1))
+        rising[:, :-1] = (-tariffs[:, :plans] / MEAN * (1 + 1e-12 * np.arange(plans)))[:, ::-1]
+        slopes = slope_table(rising)
+    totals = aligned(len(tariffs), plans + 4, len(weight) if each else LANES)
+    people = (value, films, np.ones_like(weight) if each else weight, slow)
+    _add(*people, tariffs, position, slopes, *aligned(2, plans + 1, LANES), totals)
+    totals = totals[0, :, : len(market.weight)].T if each else totals.sum(axis=2)
     return Accounts(totals[:, 0], totals[:, 1], totals[:, 2], totals[:, 3:])
 
 
-@cached_njit(error_model="numpy")
+@inlined
+def _between(table: np.ndarray, low: int, part: float, plan: int, i: int) -> Any:
+    below = load(table, (low, plan, i))
+    return below + part * (load(table, (low + 1, plan, i)) - below) if part else below
+
+
+@inlined
+def _book(totals: np.ndarray, tariff: int, line: int, column: int, amount: Any) -> None:
+    store(totals, (tariff, line, column), load(totals, (tariff, line, column)) + amount)
+
+
+@lean
 def _add(
     value: np.ndarray,
     films: np.ndarray,
@@ -61,37 +81,37 @@ def _add(
     slow: np.ndarray,
     tariffs: np.ndarray,
     position: np.ndarray,
-    random: bool,
-    each: bool,
+    slopes: np.ndarray,
+    lines: np.ndarray,
+    chance: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    plans = value.shape[2]
-    lines, slopes, chance = np.zeros(plans + 1), np.zeros(plans + 1), np.zeros(plans + 1)
+    """Without `slopes`, the shock is at its mean. `totals` are by consumer if they have room."""
+    plans, each = value.shape[1], totals.shape[2] > LANES
     for t in range(len(tariffs)):
         low = int(position[t])
-        high, part = min(low + 1, len(value) - 1), position[t] - low
-        for i in range(len(weight)):
-            row, factor = i if each else t, tariffs[t, plans + 1] if slow[i] else 1.0
-            surplus, best = 0.0, -1
+        part = position[t] - low
+        for i in range(0, len(weight), LANES):
+            factor = where(load(slow, i) > 0, tariffs[t, plans + 1], 1.0)
+            surplus, best, mass, column = splat(0.0), splat(-1.0), load(weight, i), i * each
+            if len(slopes):
+                for q in range(plans):
+                    store(lines, (plans - 1 - q, 0), _between(value, low, part, q, i) / factor)
+                surplus = factor * choose(lines, slopes[t], plans, chance)
+            else:
+                for q in range(plans):
+                    left = _between(value, low, part, q, i) - factor * tariffs[t, q]
+                    surplus, best = max(surplus, left), where(left > surplus, q, best)
+            fees, watched, outside = splat(0.0), splat(0.0), mass
             for q in range(plans):
-                worth = value[low, i, q] + part * (value[high, i, q] - value[low, i, q])
-                fee = factor * tariffs[t, q]
-                if random:
-                    # Dearest first; the sliver keeps equal fees from giving parallel lines.
-                    lines[plans - 1 - q] = worth
-                    slopes[plans - 1 - q] = -fee / MEAN * (1 + 1e-12 * q) - 1e-100 * (q + 1)
-                elif worth - fee > surplus:
-                    surplus, best = worth - fee, q
-            first, stop = max(best, 0), best + 1
-            if random:
-                surplus, first, stop = choose(lines, slopes, plans, chance), 0, plans
-            totals[row, 2] += weight[i] * surplus
-            outside = weight[i]
-            for q in range(first, stop):
-                share = weight[i] * (chance[plans - 1 - q] if random else 1.0)
-                seen = films[low, i, q] + part * (films[high, i, q] - films[low, i, q])
-                totals[row, 0] += share * (factor * tariffs[t, q] + tariffs[t, plans] * seen)
-                totals[row, 1] += share * seen
-                totals[row, 4 + q] += share
-                outside -= share
-            totals[row, 3] += outside
+                if len(slopes):
+                    share = mass * load(chance, (plans - 1 - q, 0))
+                else:
+                    share = where(best == q, mass, 0.0)
+                fees, outside = fees + share * tariffs[t, q], outside - share
+                watched += share * _between(films, low, part, q, i)
+                _book(totals, t, 4 + q, column, share)
+            _book(totals, t, 0, column, factor * fees + tariffs[t, plans] * watched)
+            _book(totals, t, 1, column, watched)
+            _book(totals, t, 2, column, mass * surplus)
+            _book(totals, t, 3, column, outside)

@@ -4,11 +4,13 @@ As in Section 7 the catalogue is at its largest and there are no switching costs
 choice is static and the sum over months in eq. 7 is a constant multiple of one month.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import NdBSpline
 
+from pipeline.numerics.lanes import LANES, in_lanes
 from pipeline.numerics.quadrature import sobol_uniform
 from pipeline.numerics.tensor_splines import surface
 from pipeline.studies.rentals.demand.daily import solve_cycles
@@ -33,12 +35,15 @@ class Market:
     weight: np.ndarray
     slow: np.ndarray
 
+    @cached_property
+    def lanes(self) -> tuple[np.ndarray, ...]:
+        """`value`, `films`, `weight` and `slow` with consumers last. Any filling has no weight."""
+        tables = (in_lanes(table.swapaxes(0, 1)) for table in (self.value, self.films))
+        return *tables, np.pad(self.weight, (0, -len(self.weight) % LANES)), in_lanes(self.slow)
+
     def leading(self, count: int) -> "Market":
-        """The first consumers, sorted by valuation, which makes their choices quick to add up."""
-        who = np.argsort(self.value[0, :count, -1], kind="stable")
-        value, films = (x.take(who, axis=1) for x in (self.value, self.films))
-        weight = self.weight[who] / self.weight[who].sum()
-        return replace(self, value=value, films=films, weight=weight, slow=self.slow[who])
+        value, films, weight = self.value[:, :count], self.films[:, :count], self.weight[:count]
+        return Market(self.film_prices, value, films, weight / weight.sum(), self.slow[:count])
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from numba import njit
 from scipy.special import ndtri
 
+from pipeline.numerics.lanes import LANES, in_lanes, largest
 from pipeline.studies.rentals.demand.behaviour import Cohort, live
-from pipeline.studies.rentals.demand.daily import solve_cycles, solve_days
+from pipeline.studies.rentals.demand.daily import running_cycles, solve_cycles, solve_values
 from pipeline.studies.rentals.demand.mailing import count_states, mail_loop, service_loops
 from pipeline.studies.rentals.demand.plans import solve_plans
-from pipeline.studies.rentals.demand.shock import choose
+from pipeline.studies.rentals.demand.shock import choose, slope_table
 from pipeline.studies.rentals.demand.variants import VARIANTS
 from pipeline.studies.rentals.model import MEAN, quadratic_viewers, weekday_of
 from pipeline.studies.rentals.supply.accounts import settle, subscription
@@ -40,13 +42,26 @@ def test_a_change_of_plan_adds_discs_at_home_and_removes_the_furthest():
     assert loop.states[loop.resized(loop.index[1, 1, 0, 1], 2)].tolist() == [1, 1, 0, 0]
 
 
+@njit
+def choose_in_lanes(intercepts, slopes, chance):
+    return largest(choose(intercepts, slopes, len(chance) - 1, chance))
+
+
+def chances_of(loop, viewers, days, discount):
+    """The first consumer's, as `[left, weekday, state, films]`."""
+    chances = np.zeros((days + 1, 7, *loop.successor.shape))
+    cells = np.argwhere(chances == 0)
+    return solve_cycles(loop, viewers, days, discount, cells).probability[0].reshape(chances.shape)
+
+
 def test_the_expected_maximum_agrees_with_quadrature_when_options_are_dominated():
     rng, dominated = np.random.default_rng(0), 0
     for _ in range(30):
         intercepts, slopes = rng.normal(0, 2, 5), np.sort(rng.normal(0, 1, 5))
         intercepts -= 3 * slopes
-        chance, lines = np.empty(5), intercepts[:, None] + np.outer(slopes, SHOCKS)
-        expected = choose(intercepts, slopes, 4, chance)
+        lanes, lines = np.empty((5, LANES)), intercepts[:, None] + np.outer(slopes, SHOCKS)
+        expected = choose_in_lanes(in_lanes(intercepts[None]), slope_table(slopes), lanes)
+        chance = lanes[:, -1]
         assert expected == pytest.approx(lines.max(axis=0) @ WEIGHTS, abs=1e-6)
         assert chance == pytest.approx(np.bincount(lines.argmax(axis=0), WEIGHTS, 5), abs=1e-4)
         dominated += (chance[1:-1] == 0).sum()
@@ -55,7 +70,7 @@ def test_the_expected_maximum_agrees_with_quadrature_when_options_are_dominated(
 
 def test_the_daily_values_satisfy_equation_4():
     loop, viewers = mail_loop((3,), 2), quadratic_viewers(np.array([-0.5]), np.array([0.7]), 0.3, 3)
-    values, _ = solve_days(loop, viewers, 0, 6, 0.95)
+    (values,) = solve_values(loop, viewers, 6, 0.95)
     for weekday, bonus in ((4, 0), (6, 0.3)):
         for state, held in enumerate(loop.inventory):
             c = np.arange(held + 1)
@@ -84,7 +99,7 @@ def test_simulated_consumers_follow_the_solved_probabilities(world):
     level = tastes.linear + tastes.content * np.log(firm.titles)
     viewers = quadratic_viewers(level, np.array([tastes.stochastic]), 0.5, 3)
     days, months, loop = panel.days, panel.months, service_loops(firm)[0]
-    chance = solve_days(loop, viewers, 0, 30, 0.999)[1][days.left, weekday_of(days.day), days.state]
+    chance = chances_of(loop, viewers, 30, 0.999)[days.left, weekday_of(days.day), days.state]
     for part in (days.left == 1, weekday_of(days.day) >= 5, days.left > 1):
         expected = chance[part].sum(axis=0)
         assert (
@@ -104,7 +119,33 @@ def test_m4_nests_the_quadratic_model():
     loop, one = mail_loop((1, 3), 2), np.ones(1)
     m3 = VARIANTS["M3"].viewers(-0.6 * one, 0.5 * one, np.array([0.1]), 3)
     m4 = VARIANTS["M4"].viewers(-3.2 * one, -4 * one, np.array([0.2, 0]), 3)
-    assert solve_days(loop, m4, 0, 9, 0.99)[1] == pytest.approx(solve_days(loop, m3, 0, 9, 0.99)[1])
+    assert chances_of(loop, m4, 9, 0.99) == pytest.approx(chances_of(loop, m3, 9, 0.99))
+
+
+def test_a_consumer_is_solved_alike_in_any_company(world):
+    """Eleven fill one set of lanes and part of the next."""
+    loop, terms = mail_loop((1, 3), 2), world.environment.terms(-0.2, -3.0)
+    linear, slope = np.linspace(-3, 1, 11), np.geomspace(2, 0.05, 11)
+    worth = np.random.default_rng(0).uniform(0, 9, (37, 3, 3)).cumsum(axis=2)
+    together = running_cycles(loop, quadratic_viewers(linear, slope, 0.3, 3), 6, 0.95)
+    plans = solve_plans(worth, terms, row=5).probability
+    for i in (0, 7, 10):
+        alone = running_cycles(loop, quadratic_viewers(linear[[i]], slope[[i]], 0.3, 3), 6, 0.95)
+        assert together[i] == pytest.approx(alone[0], rel=1e-12)
+        own = solve_plans(worth[[3 * i]], terms).probability[0]
+        assert plans[3 * i] == pytest.approx(own, abs=1e-7)
+
+
+def test_the_second_cycle_starts_from_what_the_first_left_in_the_post():
+    loop, viewers = mail_loop((2,), 3), quadratic_viewers(np.array([-0.5]), np.array([0.7]), 0.3, 2)
+    chances, mass, films = chances_of(loop, viewers, 5, 0.95), np.zeros((7, len(loop.states))), []
+    mass[:, loop.full] = 1 / 7
+    for left in [*range(5, 0, -1)] * 2:
+        moved, mass = mass[..., None] * chances[left], np.zeros_like(mass)
+        films.append((moved * np.arange(3)).sum())
+        np.add.at(mass, ((np.arange(7)[:, None, None] + 1) % 7, loop.successor), moved)
+    found = running_cycles(loop, viewers, 5, 0.95)[0, 1:, 0]
+    assert found == pytest.approx([sum(films[5:]), sum(films[:5])], rel=1e-10)
 
 
 @pytest.fixture(scope="module")
