@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from pipeline.inference import covariance as cov
-from pipeline.inference.optimise import Climb, Objective, best_climb, try_climb
+from pipeline.inference.optimise import Climb, Evaluation, Objective, best_climb, try_climb
 from pipeline.inference.parameters import ParameterSpace
 from pipeline.inference.results import AT_BOUND, SAME_OPTIMUM, UNIDENTIFIED, WEAK, Fit
 from pipeline.numerics.derivatives import jacobian
+
+ONE_SIDED_STEP = 1e-5  # in standard errors
 
 
 def maximise(
@@ -28,11 +30,13 @@ def finish_fit(
     hessian: bool = True,
     score_covariance: Callable[[np.ndarray], np.ndarray] | None = None,
     gradient: Callable[[np.ndarray], np.ndarray] | None = None,
+    one_sided: bool = False,
 ) -> Fit:
     """The fit at the best of `climbs`.
 
     Errors come from the Hessian, by differences of the gradient (`gradient` if that is a cheaper
-    way to it). With `hessian=False` they come from the objective's information matrix, and with
+    way to it). A gradient that is exact to rounding may be differenced `one_sided`, in half the
+    time. With `hessian=False` errors come from the objective's information matrix, and with
     `score_covariance` from the sandwich around either. Parameters at a bound are held there.
     """
     best = best_climb(climbs)
@@ -46,7 +50,10 @@ def finish_fit(
     curvature, source = here.information[block], "the information matrix"
     if hessian and inside.any():
         slope = gradient or (lambda at: objective(at).gradient)
-        curvature = -_hessian(slope, point, inside, here.information, space)
+        quick = _one_sided_hessian(slope, point, inside, here, space) if one_sided else None
+        curvature = -(
+            _hessian(slope, point, inside, here.information, space) if quick is None else quick
+        )
         source = "the Hessian"
     eigenvalues = np.linalg.eigvalsh(curvature * np.outer(scale, scale))
     if not cov.is_positive_definite(curvature, found.basis):
@@ -108,6 +115,29 @@ def _hessian(
         partial_gradient, point[inside], step[inside], space.lower[inside], space.upper[inside]
     )
     return (hessian + hessian.T) / 2
+
+
+def _one_sided_hessian(
+    gradient: Callable[[np.ndarray], np.ndarray],
+    point: np.ndarray,
+    inside: np.ndarray,
+    here: Evaluation,
+    space: ParameterSpace,
+) -> np.ndarray | None:
+    """Along the information's own axes, so that weak directions are as exact as strong ones.
+
+    `None` if a step would pass a bound.
+    """
+    scale = space.scale[inside]
+    sizes, axes = np.linalg.eigh(here.information[np.ix_(inside, inside)] * np.outer(scale, scale))
+    lengths = ONE_SIDED_STEP / np.sqrt(np.maximum(sizes, 0) + 1)
+    steps, moved = (axes * lengths).T * scale, np.tile(point, (len(scale), 1))
+    moved[:, inside] += steps
+    if ((moved < space.lower) | (moved > space.upper))[:, inside].any():
+        return None
+    changes = np.array([(gradient(at) - here.gradient)[inside] for at in moved]) @ steps.T
+    back = axes / lengths / scale[:, None]
+    return np.asarray(back @ (changes + changes.T) / 2 @ back.T)
 
 
 def _weak_directions(

@@ -9,9 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.errors import ConvergenceError
-from pipeline.numerics.machine_code import cached_njit
-
-compiled = cached_njit(error_model="numpy")
+from pipeline.numerics.machine_code import internal, lean
 
 
 @dataclass(frozen=True)
@@ -41,9 +39,12 @@ def solve_logit_program(
     value, probability = np.zeros_like(rewards[:, 0]), np.empty_like(rewards)
     if start is not None:
         value[:] = start.reshape(-1, value.shape[1])
-    moves = np.ascontiguousarray(transition, dtype=float)
+    states, entries = value.shape[1], np.flatnonzero(transition)
+    moves = np.array(np.unravel_index(entries, transition.shape), dtype=np.uintp)
+    chance = discount * transition.ravel()[entries].astype(float)
+    room = np.zeros((states, states)), np.empty(states), np.empty(states, np.uintp)
     residual, iterations, solved = _newton(
-        rewards, moves, float(discount), tolerance, max_iterations, value, probability
+        rewards, moves, chance, tolerance, max_iterations, value, probability, *room
     )
     if not solved:
         raise ConvergenceError(
@@ -75,21 +76,25 @@ def _newton_matrix(probability: np.ndarray, transition: np.ndarray, discount: fl
     return np.eye(moves.shape[-1]) - discount * moves
 
 
-@compiled
+@lean
 def _newton(
     utility: np.ndarray,
-    transition: np.ndarray,
-    discount: float,
+    moves: np.ndarray,
+    chance: np.ndarray,
     tolerance: float,
     max_iterations: int,
     value: np.ndarray,
     probability: np.ndarray,
+    matrix: np.ndarray,
+    gap: np.ndarray,
+    ends: np.ndarray,
 ) -> tuple[float, int, bool]:
-    """The worst problem's residual and steps, and whether all were solved. Zeros cost no work."""
-    actions, states, _ = transition.shape
-    action, origin, target = np.nonzero(transition)
-    chance = np.array([transition[action[k], origin[k], target[k]] for k in range(len(action))])
-    matrix, gap, worst, most = np.zeros((states, states)), np.empty(states), 0.0, 0
+    """The worst problem's residual and steps, and whether all were solved.
+
+    Each of `moves` is an action, a state and a next state, with its discounted `chance`.
+    """
+    _, actions, states = utility.shape
+    action, origin, target, worst, most = moves[0], moves[1], moves[2], 0.0, 0
     for problem in range(len(utility)):
         now, policy = value[problem], probability[problem]
         for iteration in range(1, max_iterations + 1):
@@ -97,21 +102,22 @@ def _newton(
                 for s in range(states):
                     policy[a, s] = utility[problem, a, s]
             for k in range(len(chance)):
-                policy[action[k], origin[k]] += discount * chance[k] * now[target[k]]
+                policy[action[k], origin[k]] += chance[k] * now[target[k]]
             residual, size = _choose(policy, now, gap)
             if residual <= tolerance * (1 + size):
                 break
             if iteration == max_iterations or not np.isfinite(residual):
                 return residual, iteration, False
             for k in range(len(chance)):
-                matrix[origin[k], target[k]] -= discount * chance[k] * policy[action[k], origin[k]]
-            _solve_and_clear(matrix, gap)
-            now += gap
+                matrix[origin[k], target[k]] -= chance[k] * policy[action[k], origin[k]]
+            _solve_and_clear(matrix, gap, ends)
+            for s in range(states):
+                now[s] += gap[s]
         worst, most = max(worst, residual), max(most, iteration)
     return worst, most, True
 
 
-@compiled
+@internal
 def _choose(policy: np.ndarray, value: np.ndarray, gap: np.ndarray) -> tuple[float, float]:
     """Turn choice values into probabilities. Returns the largest Bellman `gap`, and value."""
     residual = size = 0.0
@@ -130,15 +136,15 @@ def _choose(policy: np.ndarray, value: np.ndarray, gap: np.ndarray) -> tuple[flo
     return residual, size
 
 
-@compiled
-def _solve_and_clear(matrix: np.ndarray, right: np.ndarray) -> None:
+@internal
+def _solve_and_clear(matrix: np.ndarray, right: np.ndarray, ends: np.ndarray) -> None:
     """Overwrite `right` by x, where (I + `matrix`) x = `right`, and leave `matrix` at zero.
 
     Diagonal dominance makes pivoting needless. The last state goes first, so that states which
-    only rise, or return to a few low ones, fill nothing in.
+    only rise, or return to a few low ones, fill nothing in. `ends` is room for the column one past
+    each row's last entry left of the diagonal.
     """
     size = len(right)
-    ends = np.zeros(size, np.uintp)  # one past each row's last entry left of the diagonal
     for pivot in range(size - 1, -1, -1):
         row, end = matrix[pivot], np.uintp(0)
         for column in range(pivot):

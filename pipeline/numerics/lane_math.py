@@ -1,4 +1,4 @@
-"""The exponential and the logarithm of lanes. The C library's take one number at a time."""
+"""The exponential, the logarithm and their kin on lanes. The C library's take one at a time."""
 
 import math
 from collections.abc import Sequence
@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
+from numpy.polynomial import Chebyshev, Polynomial
+from scipy.special import erfcx
 
-from pipeline.numerics.lanes import DOUBLES, FUSE, SINGLES
+from pipeline.numerics.lanes import DOUBLES, FUSE, SINGLES, where
+from pipeline.numerics.machine_code import inlined
 
 LN2 = math.log(2)
 # By kind of lanes: numpy's types for the number and its bits, and the lowest exponent of e.
-FORMATS = {DOUBLES: (np.float64, np.int64, -700.0), SINGLES: (np.float32, np.int32, -86.0)}
+FORMATS: Any = {DOUBLES: (np.float64, np.int64, -700.0), SINGLES: (np.float32, np.int32, -86.0)}
 
 
 EXP = {
@@ -23,6 +26,16 @@ LOG = {
     DOUBLES: [2 / (2 * n + 1) for n in range(8)],
     SINGLES: [2 / (2 * n + 1) for n in range(4)],
 }
+
+
+def _tail_terms() -> list[float]:
+    """Pr(normal > z) exp(z^2 / 2) (z + 4) as a polynomial in (z - 4) / (z + 4), for all z >= 0."""
+
+    def scaled(t: np.ndarray) -> np.ndarray:
+        z = 4 * (1 + t) / (1 - t)
+        return np.asarray(erfcx(z / math.sqrt(2)) / 2 * (z + 4))
+
+    return list(map(float, Chebyshev.interpolate(scaled, 19).convert(kind=Polynomial).coef))
 
 
 def _series(builder: Any, x: Any, terms: Sequence[float]) -> Any:
@@ -90,3 +103,21 @@ def _log(context: Any, kind: Any) -> Any:
 
 exp_lanes: Any = intrinsic(_exp)
 log_lanes: Any = intrinsic(_log)
+_tail: Any = intrinsic(
+    lambda context, t: (t(t), lambda c, b, s, x: _series(b, x[0], _tail_terms()))
+)
+
+
+@inlined
+def normal_lanes(z: Any) -> tuple[Any, Any]:
+    """The standard normal's density and distribution function, to a relative 1e-12."""
+    bell, inverse = exp_lanes(-0.5 * z * z), 1 / (abs(z) + 4)
+    tail = bell * inverse * _tail(1 - 8 * inverse)
+    return bell * (1 / math.sqrt(2 * math.pi)), where(z < 0, tail, 1 - tail)
+
+
+@inlined
+def logit_lanes(gap: Any) -> tuple[Any, Any]:
+    """The chance of an option that is `gap` ahead of another, and ln(1 + exp(gap))."""
+    odds = exp_lanes(-abs(gap))
+    return where(gap > 0, 1.0, odds) / (1 + odds), max(gap, 0.0) + log_lanes(1 + odds)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pipeline.numerics.machine_code import cached_njit
+from pipeline.numerics.machine_code import internal
 
 
 def log_sum(values: np.ndarray, axis: int = -1) -> np.ndarray:
@@ -29,13 +29,13 @@ def soft_plus(values: np.ndarray) -> np.ndarray:
     return np.maximum(values, 0) + np.log1p(np.exp(-np.abs(values)))
 
 
-@cached_njit(error_model="numpy")
+@internal
 def soft_plus_of(x: float) -> float:
     """`soft_plus` of one number, for compiled loops."""
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
 
 
-@cached_njit(error_model="numpy")
+@internal
 def logistic_of(x: float) -> float:
     """1 / (1 + exp(-x)), for compiled loops. Overflow gives exactly 0."""
     return 1 / (1 + math.exp(-x))

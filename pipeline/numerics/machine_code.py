@@ -26,10 +26,12 @@ def cached_njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     the name here carries a hash of all that the module draws on.
     """
 
+    options["no_cfunc_wrapper"] = True
+
     def decorate(function: Callable[..., Any]) -> Any:
         function.__qualname__ += f"_{_fingerprint(function.__module__)[:12]}"
         try:
-            compiled = njit(cache=True, nogil=True, no_cfunc_wrapper=True, **options)(function)
+            compiled = njit(cache=True, nogil=True, **options)(function)
             compiled._cache = _MendingCache(function)
             return compiled
         except RuntimeError:  # neither the package nor the user's cache folder can be written
@@ -39,13 +41,11 @@ def cached_njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     return decorate
 
 
-def inlined(function: Callable[..., Any]) -> Any:
-    """A part of a kernel, which Python cannot call. It compiles sooner for want of a wrapper.
-
-    It counts no references, so it may not make or return an array.
-    """
-    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return njit(forceinline=True, error_model="numpy", **bare)(function)  # type: ignore
+# For parts of kernels, which Python must not call. They compile sooner for want of a wrapper, and
+# count no references, so they may not make or return an array.
+_BARE: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+internal: Any = njit(error_model="numpy", **_BARE)
+inlined: Any = njit(error_model="numpy", forceinline=True, **_BARE)
 
 
 def lean(function: Callable[..., Any]) -> Any:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from pipeline.numerics.machine_code import cached_njit
+from pipeline.numerics.machine_code import internal
 
 
 def curve_pieces(knots: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -11,7 +11,7 @@ def curve_pieces(knots: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(CubicSpline(knots, values).c.transpose(1, 2, 0))
 
 
-@cached_njit(inline="always")
+@internal
 def curve_at(
     pieces: np.ndarray, first: float, step: float, curve: int, x: float
 ) -> tuple[float, float]:
@@ -41,7 +41,7 @@ def fit_surfaces(
     return np.stack([values, across, values @ column_slopes.T, across @ column_slopes.T], axis=-1)
 
 
-@cached_njit(inline="always")
+@internal
 def locate(knots: np.ndarray, axis: int, x: float) -> tuple:
     """The cell of `x` among `knots[axis]`, and its Hermite weights for a value and a slope."""
     cell, last = 0, knots.shape[1] - 2
@@ -58,7 +58,7 @@ def locate(knots: np.ndarray, axis: int, x: float) -> tuple:
     return cell, value, (-tilt, tilt, (1 - u) * (1 - 3 * u), u * (3 * u - 2))
 
 
-@cached_njit()
+@internal
 def surface_at(
     surfaces: np.ndarray, surface: int, row: tuple, column: tuple
 ) -> tuple[float, float, float]:

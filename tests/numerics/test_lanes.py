@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from numba import njit
 from numba.core.errors import TypingError
+from scipy.special import expit
+from scipy.stats import norm
 
-from pipeline.numerics.lane_math import exp_lanes, log_lanes
+from pipeline.numerics.lane_math import exp_lanes, log_lanes, logit_lanes, normal_lanes
 from pipeline.numerics.lanes import (
     aligned,
     any_of,
@@ -20,6 +22,7 @@ from pipeline.numerics.lanes import (
     where,
 )
 from pipeline.numerics.machine_code import inlined
+from pipeline.numerics.stopping import waiting_advantage
 
 KINDS = [(np.float64, 8), (np.float32, 16)]
 
@@ -78,6 +81,23 @@ def test_the_exponential_and_the_logarithm_hold_over_their_range(dtype, count, r
     np.testing.assert_array_equal(exps[:4], [0, 0, 0, np.nan])
     np.testing.assert_allclose(exps[4:], np.exp(x[4:].astype(float)), rtol=error)
     np.testing.assert_allclose(logs[4:], np.log(exps[4:].astype(float)), atol=error, rtol=1e-15)
+
+
+def test_the_normal_the_logit_and_waiting_hold_far_into_their_tails():
+    @njit
+    def each(x, out):
+        for i in range(0, len(x), 8):
+            z = load(x, i)
+            found = (*normal_lanes(z), *logit_lanes(z), waiting_advantage(z, splat(2.0), 0.99))
+            for k in range(5):
+                store(out, (k, i), found[k])
+
+    x, out = np.linspace(-37, 37, 800), np.empty((5, 800))
+    each(x, out)
+    np.testing.assert_allclose(out[:3], [norm.pdf(x), norm.cdf(x), expit(x)], rtol=1e-12)
+    np.testing.assert_allclose(out[3], np.logaddexp(0, x), atol=1e-13)
+    waiting = out[4] + 2
+    np.testing.assert_allclose(waiting, x + 0.99 * np.logaddexp(waiting, 2), atol=1e-9)
 
 
 def test_rows_are_gathered_into_columns():

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from numba import njit
 from scipy.interpolate import RectBivariateSpline
 
 from benchmarks.peers import (
@@ -33,10 +34,13 @@ def test_surfaces_agree_with_scipy():
     knots, values = np.sort(rng.random((2, 7)), axis=1), rng.normal(size=(1, 7, 7))
     ours = splines.fit_surfaces(values, *map(splines.slope_matrix, knots))
     theirs = RectBivariateSpline(*knots, values[0])
+
+    @njit
+    def surface_at(surfaces, knots, x, y):
+        row, column = splines.locate(knots, 0, x), splines.locate(knots, 1, y)
+        return splines.surface_at(surfaces, 0, row, column)
+
     for x, y in rng.uniform(knots[:, 0], knots[:, -1], (20, 2)):
-        found = splines.surface_at(
-            ours, 0, splines.locate(knots, 0, x), splines.locate(knots, 1, y)
-        )
-        assert found == pytest.approx(
+        assert surface_at(ours, knots, x, y) == pytest.approx(
             np.array([theirs.ev(x, y), theirs.ev(x, y, dx=1), theirs.ev(x, y, dy=1)])
         )

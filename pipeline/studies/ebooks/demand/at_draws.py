@@ -26,7 +26,7 @@ def expected_reading(model: Model, draw: np.ndarray, shift: np.ndarray, known: s
     prints = (design.print_mean[:, known] @ draw)[..., None, None]
     ebooks = (design.ebook_mean[:, known] @ draw)[..., None] - fall
     sd = float(column(model, draw, "taste_sd"))
-    return by_segment(model, books.expectations(prints, ebooks, sd)[..., 0])
+    return by_segment(model, books.expectations(prints, ebooks, sd, slopes=False)[..., 0])
 
 
 def owning_flow(model: Model, draw: np.ndarray, expected: np.ndarray) -> np.ndarray:

@@ -7,10 +7,14 @@ no other format. Slopes are in the print mean, the e-book mean and the standard 
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
-from pipeline.numerics.machine_code import cached_njit
+from pipeline.numerics.lane_math import exp_lanes, normal_lanes
+from pipeline.numerics.lanes import LANES, aligned, any_of, in_lanes, largest, load, store, where
+from pipeline.numerics.machine_code import inlined, lean
 from pipeline.numerics.quadrature import unit_nodes
 
 NODES, WEIGHTS = unit_nodes(4)
@@ -23,73 +27,18 @@ NONOWNER_PRINT, NONOWNER_SQUARE, OWNER_PRINT, OWNER_EBOOKS, OWNER_SQUARE, OWNER_
 NONE, PRINT, EBOOK, UNKNOWN = range(4)
 
 
-def expectations(print_mean: np.ndarray, ebook_mean: np.ndarray, sd: float) -> np.ndarray:
+def expectations(
+    print_mean: np.ndarray, ebook_mean: np.ndarray, sd: float, slopes: bool = True
+) -> np.ndarray:
     """Expected books, E[x^2; x >= 1] and Pr(print), indexed `[..., quantity, value or slope]`.
 
     Surplus (Eq. 4) is the expected square over 2b.
     """
-    prints, ebooks = np.broadcast_arrays(print_mean, ebook_mean)
-    return _expectations(prints.flatten(), ebooks.flatten(), sd).reshape(*prints.shape, 6, 4)
+    first = np.maximum(np.trunc(print_mean - TAIL * sd), 1)
+    last = np.trunc(np.maximum(np.maximum(print_mean, ebook_mean), 1) + TAIL * sd)
+    return _integrate(first, last, print_mean, ebook_mean, 0.0, sd, 4 if slopes else 1)
 
 
-@cached_njit()
-def _cdf(z: float) -> float:
-    return 0.5 * math.erfc(-z / math.sqrt(2.0))
-
-
-@cached_njit()
-def _pdf(z: float) -> float:
-    return math.exp(-0.5 * z * z) / ROOT_TWO_PI
-
-
-@cached_njit()
-def _expectations(print_mean: np.ndarray, ebook_mean: np.ndarray, sd: float) -> np.ndarray:
-    found = np.zeros((len(print_mean), 6, 4))
-    for row in range(len(print_mean)):
-        means, total = (print_mean[row], ebook_mean[row]), found[row]
-        first, last = max(1, int(means[0] - TAIL * sd)), int(max(max(means), 1.0) + TAIL * sd)
-        for count in range(first, last + 1):
-            for node in range(len(NODES)):
-                x, weight = count + NODES[node], WEIGHTS[node] / sd
-                zp, ze = (x - means[0]) / sd, (x - means[1]) / sd
-                alone, rival = weight * _pdf(zp), _pdf(ze)
-                prints, ebooks = alone * _cdf(ze), weight * rival * _cdf(zp)
-                tie = alone * rival
-                as_nonowner = (alone, alone * zp, 0.0, alone * (zp * zp - 1))
-                in_print = (prints, prints * zp, -tie, prints * (zp * zp - 1) - tie * ze)
-                as_ebooks = (ebooks, -tie, ebooks * ze, ebooks * (ze * ze - 1) - tie * zp)
-                for part in range(4):
-                    total[NONOWNER_PRINT, part] += count * as_nonowner[part]
-                    total[NONOWNER_SQUARE, part] += x * x * as_nonowner[part]
-                    total[OWNER_PRINT, part] += count * in_print[part]
-                    total[OWNER_EBOOKS, part] += count * as_ebooks[part]
-                    total[OWNER_SQUARE, part] += x * x * (in_print[part] + as_ebooks[part])
-                    total[OWNER_ANY_PRINT, part] += in_print[part]
-        for quantity in range(6):
-            for part in range(1, 4):
-                total[quantity, part] /= sd
-    return found
-
-
-@cached_njit()
-def _cell(
-    count: int, mean: float, other: float, sd: float, shift: float, contested: bool
-) -> tuple[float, float, float, float]:
-    """exp(shift) Pr(`count` books of this format), and its slopes in `mean`, `other` and `sd`."""
-    value = by_mean = by_other = by_sd = 0.0
-    for node in range(len(NODES)):
-        z, rival = (count + NODES[node] - mean) / sd, (count + NODES[node] - other) / sd
-        density = WEIGHTS[node] * math.exp(shift - 0.5 * z * z) / (sd * ROOT_TWO_PI)
-        wins = density * _cdf(rival) if contested else density
-        tie = density * _pdf(rival) if contested else 0.0
-        value += wins
-        by_mean += wins * z
-        by_other -= tie
-        by_sd += wins * (z * z - 1) - tie * rival
-    return value, by_mean / sd, by_other / sd, by_sd / sd
-
-
-@cached_njit()
 def record_probabilities(
     records: np.ndarray,
     print_mean: np.ndarray,
@@ -111,55 +60,106 @@ def record_probabilities(
     three slopes, and its slope in the retailer chance. All are multiplied by exp(shift[record]),
     also returned, which keeps a quantity far in the tail from underflowing.
     """
-    holdings = ebook_mean.shape[4] + 1
-    found, shifts = np.zeros((len(records), 2, holdings, 5)), np.zeros(len(records))
-    for row in range(len(records)):
-        group, period, genre = records[row, 0], records[row, 1], records[row, 2]
-        kind, count, outlet = records[row, 3], records[row, 4], records[row, 5]
-        prints, ebooks = print_mean[group, period, genre], ebook_mean[group, period, genre]
-        if kind != NONE:
-            top = ebooks.max() if kind == EBOOK else prints.max()
-            top = max(top, ebooks.max()) if kind == UNKNOWN else top
-            shifts[row] = 0.5 * (max(count - top, 0.0) / sd) ** 2
-        for level in range(2):
-            for holding in range(holdings):
-                out, owner, version = (
-                    found[row, level, holding],
-                    min(holding, 1),
-                    max(holding - 1, 0),
-                )
-                means = (prints[level], ebooks[level, version])
-                if kind == NONE:
-                    zp, ze = (1 - means[0]) / sd, (1 - means[1]) / sd
-                    unseen = hidden[period, genre, owner]
-                    if owner:
-                        by_print, by_ebook = -_pdf(zp) * _cdf(ze) / sd, -_pdf(ze) * _cdf(zp) / sd
-                        nothing = (
-                            _cdf(zp) * _cdf(ze),
-                            by_print,
-                            by_ebook,
-                            by_print * zp + by_ebook * ze,
-                        )
-                        some = any_print[group, period, genre, level, version]
-                        for part in range(4):
-                            out[part] = nothing[part] + unseen * some[part]
-                        out[4] = some[0]
-                    else:
-                        out[0] = _cdf(zp) + unseen * _cdf(-zp)
-                        out[1] = (unseen - 1) * _pdf(zp) / sd
-                        out[3], out[4] = out[1] * zp, _cdf(-zp)
-                    continue
-                if kind != EBOOK:
-                    cell = _cell(count, means[0], means[1], sd, shifts[row], owner == 1)
-                    for part in range(4):
-                        out[part] = cell[part] * seen[period, genre, owner, outlet]
-                    out[4] = cell[0]
-                if owner and (
-                    kind == EBOOK or (kind == UNKNOWN and (outlet == seller or outlet < 0))
-                ):
-                    cell = _cell(count, means[1], means[0], sd, shifts[row], True)
-                    out[0] += cell[0]
-                    out[1] += cell[2]
-                    out[2] += cell[1]
-                    out[3] += cell[3]
+    group, period, genre, kind, count, outlet = records.T
+    prints, ebooks = print_mean[group, period, genre][..., None], ebook_mean[group, period, genre]
+    tops = prints.max(axis=(1, 2)), ebooks.max(axis=(1, 2))
+    top = np.select([kind == EBOOK, kind == UNKNOWN], [tops[1], np.maximum(*tops)], tops[0])
+    shifts = np.where(kind == NONE, 0.0, 0.5 * (np.maximum(count - top, 0.0) / sd) ** 2)
+    books = np.maximum(count, 1)[:, None, None]
+    cell = _integrate(books, books, prints, ebooks, shifts[:, None, None], sd, 4)
+
+    found, owner = np.zeros((len(records), 2, ebooks.shape[2] + 1, 5)), np.s_[:, :, 1:]
+    in_print = ((kind == PRINT) | (kind == UNKNOWN))[:, None, None]
+    digital = (kind == EBOOK) | (kind == UNKNOWN) & ((outlet == seller) | (outlet < 0))
+    there = seen[period, genre, :, outlet][:, None, None, None]
+    for side, (holdings, quantity) in enumerate(
+        ((np.s_[:1], NONOWNER_PRINT), (np.s_[1:], OWNER_PRINT))
+    ):
+        printed = (cell[:, :, :, quantity] if side else cell[:, :, :1, quantity]) * (
+            in_print / books
+        )[..., None]
+        found[:, :, holdings, :4], found[:, :, holdings, 4] = (
+            printed * there[..., side],
+            printed[..., 0],
+        )
+    found[owner][..., :4] += (
+        cell[:, :, :, OWNER_EBOOKS] * (digital[:, None, None] / books)[..., None]
+    )
+
+    empty = np.flatnonzero(kind == NONE)
+    where_seen = group[empty], period[empty], genre[empty]
+    found[empty] = _nothing_seen(
+        prints[empty], ebooks[empty], sd, any_print[where_seen], hidden[where_seen[1:]]
+    )
     return found, shifts
+
+
+def _nothing_seen(
+    prints: np.ndarray, ebooks: np.ndarray, sd: float, any_print: np.ndarray, hidden: np.ndarray
+) -> np.ndarray:
+    """The rows of `record_probabilities` for empty records."""
+    zp, ze = (1 - prints) / sd, (1 - ebooks) / sd
+    dense_p, dense_e = (np.exp(-0.5 * z * z) / (ROOT_TWO_PI * sd) for z in (zp, ze))
+    found, unseen = np.zeros((len(prints), 2, ebooks.shape[2] + 1, 5)), hidden[:, None, None]
+    other, owner = np.moveaxis(found[:, :, :1], -1, 0), np.moveaxis(found[:, :, 1:], -1, 0)
+    other[0], other[1] = ndtr(zp) + unseen[..., 0] * ndtr(-zp), (unseen[..., 0] - 1) * dense_p
+    other[3], other[4] = other[1] * zp, ndtr(-zp)
+    owner[0], owner[1], owner[2] = ndtr(zp) * ndtr(ze), -dense_p * ndtr(ze), -dense_e * ndtr(zp)
+    owner[3], owner[4] = owner[1] * zp + owner[2] * ze, any_print[..., 0]
+    found[:, :, 1:, :4] += unseen[..., 1:] * any_print
+    return found
+
+
+def _integrate(
+    first: np.ndarray,
+    last: np.ndarray,
+    print_mean: np.ndarray,
+    ebook_mean: np.ndarray,
+    shift: np.ndarray | float,
+    sd: float,
+    parts: int,
+) -> np.ndarray:
+    """exp(shift) times `expectations`, over the counts of books from `first` to `last`."""
+    given = np.array(np.broadcast_arrays(first, last, print_mean, ebook_mean, shift), dtype=float)
+    rows = in_lanes(given.reshape(5, -1).T)
+    found = aligned(6, parts, rows.shape[1])
+    _add_counts(rows, float(sd), found)
+    found[:, 1:] /= sd
+    return np.moveaxis(found[..., : given[0].size], -1, 0).reshape(*given.shape[1:], 6, parts)
+
+
+@inlined
+def _add(
+    found: np.ndarray, part: int, i: int, n: Any, x: Any, alone: Any, prints: Any, ebooks: Any
+) -> None:
+    """One node's densities, for a non-owner and for an owner's two formats."""
+    terms = (n * alone, x * x * alone, n * prints, n * ebooks, x * x * (prints + ebooks), prints)
+    for quantity in range(6):
+        store(found, (quantity, part, i), load(found, (quantity, part, i)) + terms[quantity])
+
+
+@lean
+def _add_counts(rows: np.ndarray, sd: float, found: np.ndarray) -> None:
+    for i in range(0, rows.shape[1], LANES):
+        first, last, shift = load(rows, (0, i)), load(rows, (1, i)), load(rows, (4, i))
+        for more in range(int(largest(last - first)) + 1):
+            n = first + more
+            for node in range(len(NODES)):
+                x, weight = n + NODES[node], where(n <= last, WEIGHTS[node] / sd, 0.0)
+                zp, ze = (x - load(rows, (2, i))) * (1 / sd), (x - load(rows, (3, i))) * (1 / sd)
+                (alone, below_p), (rival, below_e) = normal_lanes(zp), normal_lanes(ze)
+                tie = alone * rival
+                if any_of(shift > 0):  # the cap is for a format that the record rules out
+                    log_p, log_e = shift - 0.5 * zp * zp, shift - 0.5 * ze * ze
+                    alone = exp_lanes(min(log_p, 500.0)) / ROOT_TWO_PI
+                    rival = exp_lanes(min(log_e, 500.0)) / ROOT_TWO_PI
+                    tie = exp_lanes(min(log_p - 0.5 * ze * ze, 500.0)) / (2 * math.pi)
+                alone, tie = weight * alone, weight * tie
+                prints, ebooks = alone * below_e, weight * rival * below_p
+                _add(found, 0, i, n, x, alone, prints, ebooks)
+                if found.shape[1] > 1:
+                    bend_p, bend_e = zp * zp - 1, ze * ze - 1
+                    by_sd = prints * bend_p - tie * ze, ebooks * bend_e - tie * zp
+                    _add(found, 1, i, n, x, alone * zp, prints * zp, -tie)
+                    _add(found, 2, i, n, x, 0 * alone, -tie, ebooks * ze)
+                    _add(found, 3, i, n, x, alone * bend_p, by_sd[0], by_sd[1])

@@ -43,13 +43,20 @@ class Criterion:
 
     def __call__(self, parameters: np.ndarray) -> Evaluation:
         demand = Demand(self.model, parameters)
+        return from_scores(*cell_scores(demand, self.cells), self.cells.counts) + self._rest(demand)
+
+    def gradient(self, parameters: np.ndarray) -> np.ndarray:
+        """Without the outer product of the scores."""
+        demand = Demand(self.model, parameters)
+        micro = self.cells.counts @ cell_scores(demand, self.cells)[1]
+        return np.asarray(micro + self._rest(demand).gradient)
+
+    def _rest(self, demand: Demand) -> Evaluation:
         moments = aggregate_residuals(demand, self.aggregates)
         moments[:, 0] += self.offset
         residuals = np.vstack([np.sqrt(self.stiffness) * moments, *self.floors(demand).values()])
-        micro = from_scores(*cell_scores(demand, self.cells), self.cells.counts)
-        if self.priors is not None:
-            micro += self.priors(parameters)
-        return micro + from_residuals(residuals[:, 0], residuals[:, 1:])
+        found = from_residuals(residuals[:, 0], residuals[:, 1:])
+        return found if self.priors is None else found + self.priors(demand.parameters)
 
     def floors(self, demand: Demand) -> dict[str, np.ndarray]:
         """Steep penalties, as jets, on price coefficients below the floor; no box can say this."""

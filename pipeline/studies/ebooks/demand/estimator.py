@@ -122,6 +122,8 @@ def finish(criterion: Criterion, climbs: list[Climb | str], exact: bool = False)
         climbs,
         criterion.observations,
         score_covariance=criterion.score_covariance if repeated or weighted or exact else None,
+        gradient=criterion.gradient,
+        one_sided=True,
     )
     floors = criterion.floors(Demand(criterion.model, fit.estimate))
     notes, errors = list(fit.notes), fit.std_error.copy()

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.numerics import jets
-from pipeline.numerics.machine_code import cached_njit
+from pipeline.numerics.lanes import LANES, aligned, in_lanes, load, splat, store
+from pipeline.numerics.machine_code import lean
 from pipeline.studies.ebooks.demand import books
 from pipeline.studies.ebooks.demand.panel import Cells
 from pipeline.studies.ebooks.demand.solution import Demand
@@ -37,35 +38,38 @@ def cell_scores(demand: Demand, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
         demand.print_mean,
         demand.ebook_mean,
         demand.taste_sd,
-        np.ascontiguousarray(demand.expectations[..., books.OWNER_ANY_PRINT, :]),
-        seen[..., 0].copy(),
-        hidden[..., 0].copy(),
+        demand.expectations[..., books.OWNER_ANY_PRINT, :],
+        seen[..., 0],
+        hidden[..., 0],
         model.market.seller,
     )
     # An empty record depends on the retailer parameters through the hidden share alone.
     outlets = np.where(
         cells.records[:, 3] == books.NONE, seen.shape[3], cells.records[:, 5] % seen.shape[3]
     )
-    retail = np.concatenate([seen, hidden[:, :, :, None]], axis=3)[..., 1:].copy()
-    record_scores = _record_scores(
-        cells.records,
-        outlets,
-        local,
-        design.print_mean,
-        design.ebook_mean,
-        retail,
-        design.names.index("taste_sd"),
-    )
+    retail = np.concatenate([seen, hidden[:, :, :, None]], axis=3)[..., 1:]
     prior = np.concatenate([demand.ownership, demand.ownership.sum(axis=3, keepdims=True)], axis=3)
-    return _mix(
+    given = (design.print_mean, design.ebook_mean, retail, design.unit("taste_sd"), prior[..., 1:])
+    *chain, prior_slopes = (in_lanes(np.moveaxis(slopes, -1, 0)) for slopes in given)
+    width, holdings = prior_slopes.shape[-1], local.shape[2]
+    slopes = aligned(*local.shape[:3], width)
+    _record_slopes(cells.records, outlets, local, *chain, slopes)
+    totals, scores = np.empty(len(cells.cells)), aligned(len(cells.cells), width)
+    room = np.empty((len(model.likes), holdings)), np.empty((cells.cells.shape[1], 2, holdings))
+    by_record = cells.records[:, 2].copy(), local[..., 0].copy(), slopes
+    _mix(
         cells.cells,
-        cells.records[:, 2].copy(),
         model.likes,
-        np.ascontiguousarray(prior),
-        local[..., 0].copy(),
-        shifts,
-        record_scores,
+        *by_record,
+        prior[..., 0].copy(),
+        prior_slopes,
+        *room,
+        totals,
+        scores,
     )
+    shifted = np.append(shifts, 0.0)[cells.cells[:, 3:]] @ np.ones(cells.cells.shape[1] - 3)
+    with np.errstate(divide="ignore"):
+        return np.log(totals) - shifted, scores[:, : len(design.names)]
 
 
 def aggregate_residuals(demand: Demand, observed: Aggregates) -> np.ndarray:
@@ -88,89 +92,80 @@ def aggregate_residuals(demand: Demand, observed: Aggregates) -> np.ndarray:
     return np.vstack(parts)
 
 
-@cached_njit(error_model="numpy")
-def _record_scores(
+@lean
+def _record_slopes(
     records: np.ndarray,
     outlets: np.ndarray,
     local: np.ndarray,
     print_design: np.ndarray,
     ebook_design: np.ndarray,
     retail_slopes: np.ndarray,
-    sd_index: int,
-) -> np.ndarray:
+    sd_design: np.ndarray,
+    scores: np.ndarray,
+) -> None:
     """d ln Pr(record | level, holding) / d parameters, by the chain rule; zero if impossible."""
     count, levels, holdings, _ = local.shape
-    scores = np.zeros((count, levels, holdings, print_design.shape[-1]))
     for row in range(count):
         group, period, genre = records[row, 0], records[row, 1], records[row, 2]
         for level in range(levels):
-            prints = print_design[group, period, genre, level]
             for holding in range(holdings):
-                part, out = local[row, level, holding], scores[row, level, holding]
-                if part[0] > 1e-300:
-                    ebooks = ebook_design[group, period, genre, level, max(holding - 1, 0)]
-                    retail = retail_slopes[period, genre, min(holding, 1), outlets[row]]
-                    by_print, by_ebook, by_retail = (
-                        part[1] / part[0],
-                        part[2] / part[0],
-                        part[4] / part[0],
-                    )
-                    for p in range(len(out)):
-                        out[p] = by_print * prints[p] + by_ebook * ebooks[p] + by_retail * retail[p]
-                    out[sd_index] += part[3] / part[0]
-    return scores
+                chance, version = local[row, level, holding, 0], max(holding - 1, 0)
+                for p in range(0, len(sd_design) if chance > 1e-300 else 0, LANES):
+                    prints = load(print_design, (group, period, genre, level, p))
+                    ebooks = load(ebook_design, (group, period, genre, level, version, p))
+                    retail = load(retail_slopes, (period, genre, min(holding, 1), outlets[row], p))
+                    slope = local[row, level, holding, 1] * prints
+                    slope += local[row, level, holding, 2] * ebooks
+                    slope += local[row, level, holding, 3] * load(sd_design, p)
+                    slope += local[row, level, holding, 4] * retail
+                    store(scores, (row, level, holding, p), slope * (1 / chance))
 
 
-@cached_njit(error_model="numpy")
+@lean
 def _mix(
     cells: np.ndarray,
-    genre_of: np.ndarray,
     likes: np.ndarray,
-    prior: np.ndarray,
+    genre_of: np.ndarray,
     probability: np.ndarray,
-    shifts: np.ndarray,
     record_scores: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    segments, holdings, width = len(likes), probability.shape[2], record_scores.shape[3]
-    logs, scores = np.zeros(len(cells)), np.zeros((len(cells), width))
-    reading = np.empty((segments, holdings))
+    prior: np.ndarray,
+    prior_slopes: np.ndarray,
+    reading: np.ndarray,
+    posterior: np.ndarray,
+    totals: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Each cell's probability and score. `posterior[slot, level, holding]` is room to work in."""
+    segments, holdings = reading.shape
     for row in range(len(cells)):
         group, period, decision = cells[row, 0], cells[row, 1], cells[row, 2]
-        last = 3
+        last, total = 3, 0.0
         while last < cells.shape[1] and cells[row, last] >= 0:
             last += 1
-        total = 0.0
-        for segment in range(segments):
-            for holding in range(holdings):
+        for holding in range(holdings):
+            for slot in range(3, last):
+                posterior[slot, 0, holding] = posterior[slot, 1, holding] = 0.0
+            for segment in range(segments):
                 chance = 1.0
                 for slot in range(3, last):
                     record = cells[row, slot]
                     chance *= probability[record, likes[segment, genre_of[record]], holding]
                 reading[segment, holding] = chance
-                total += chance * prior[group, segment, period, decision, holding, 0]
-        logs[row] = np.log(total)
-        for slot in range(3, last):
-            logs[row] -= shifts[cells[row, slot]]
-        for segment in range(segments):
+                chance *= prior[group, segment, period, decision, holding]
+                total += chance
+                for slot in range(3, last):
+                    posterior[slot, likes[segment, genre_of[cells[row, slot]]], holding] += chance
+        totals[row] = total
+        for p in range(0, scores.shape[1], LANES):
+            score = splat(0.0)
             for holding in range(holdings):
-                weight = reading[segment, holding] / total
-                for p in range(width):
-                    scores[row, p] += (
-                        weight * prior[group, segment, period, decision, holding, p + 1]
-                    )
-                reading[segment, holding] *= prior[group, segment, period, decision, holding, 0]
-        for slot in range(3, last):
-            record = cells[row, slot]
-            for holding in range(holdings):
-                low = high = 0.0
+                part = splat(0.0)
                 for segment in range(segments):
-                    if likes[segment, genre_of[record]]:
-                        high += reading[segment, holding] / total
-                    else:
-                        low += reading[segment, holding] / total
-                for p in range(width):
-                    scores[row, p] += (
-                        low * record_scores[record, 0, holding, p]
-                        + high * record_scores[record, 1, holding, p]
-                    )
-    return logs, scores
+                    slope = load(prior_slopes, (group, segment, period, decision, holding, p))
+                    part += reading[segment, holding] * slope
+                for slot in range(3, last):
+                    low = load(record_scores, (cells[row, slot], 0, holding, p))
+                    high = load(record_scores, (cells[row, slot], 1, holding, p))
+                    part += posterior[slot, 0, holding] * low + posterior[slot, 1, holding] * high
+                score += part
+            store(scores, (row, p), score / total)

@@ -4,15 +4,16 @@ Unlike the paper's game (Eq. 9), which averages households into two types and bo
 this is the estimated demand itself. Households know the announced prices.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.special import expit
 
+from pipeline.errors import ConvergenceError
 from pipeline.numerics.chebyshev import Nodes
-from pipeline.numerics.logsum import soft_plus
-from pipeline.numerics.stopping import waiting_advantage
+from pipeline.numerics.lanes import LANES, aligned, in_lanes
 from pipeline.pricing.books import Books, held
+from pipeline.studies.ebooks.supply.lifetimes import look_ahead
 
 SEARCH_DRAWS = 12
 CELLS_AT_ONCE = 200_000
@@ -34,6 +35,13 @@ class Households:
     owner_profit: np.ndarray
     ebooks: np.ndarray
     nonowner_profit: np.ndarray
+
+    @cached_property
+    def lanes(self) -> tuple[np.ndarray, ...]:
+        """What `look_ahead` needs, with draws and types together as the last axis."""
+        by_version = np.broadcast_to(self.owner_profit, self.flow.shape)
+        tables = (self.flow, by_version, self.nonowner_profit, self.price_weight)
+        return tuple(in_lanes(table.reshape(-1, *table.shape[2:])) for table in tables)
 
 
 @dataclass(frozen=True)
@@ -76,35 +84,35 @@ class SellerBooks(Books):
         )
 
     def _leading(self, count: int) -> "SellerBooks":
-        some = {name: values[:count] for name, values in vars(self.households).items()}
+        some = {f.name: getattr(self.households, f.name)[:count] for f in fields(Households)}
         return replace(self, households=Households(**some))
 
-    def _solve(self, schedules: np.ndarray, keep: int = 0) -> tuple[np.ndarray, list[np.ndarray]]:
+    def _solve(self, schedules: np.ndarray, keep: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """By `[schedule, draw, type, holding]`: a household's worth to the seller at the start, and
         its chance of buying the device in each of the first `keep` periods.
-
-        One pass backwards carries the household's value (Eqs. 6 and 7) and the seller's together.
         """
-        known, beta = self.households.flow.shape[2], self.discount
-        length = max(schedules.shape[1], known, len(self.device_cost), keep)
-        prices = held(schedules, length)
-        chances: list[np.ndarray] = []
-        for period in reversed(range(length)):
-            flow, earned = self._flows(period, prices[:, period, 1])
-            new = self._newest(period)
-            device = prices[:, period, 0, None, None, None]
-            paid = device * self.households.price_weight[..., None]
-            margin = device - self.device_cost[min(period, len(self.device_cost) - 1)]
-            if period == length - 1:
-                buys, value, worth = _for_ever(flow, earned, paid, margin, beta)
-            else:
-                keeping, kept = flow + beta * value, earned + beta * worth
-                gap = keeping[..., new : new + 1] - paid - keeping
-                buys, value = expit(gap), keeping + soft_plus(gap)
-                worth = kept + buys * (margin + kept[..., new : new + 1] - kept)
-            if period < keep:
-                chances.insert(0, buys)
-        return worth, chances
+        people, (draws, types, holdings) = self.households, self.households.holdings.shape
+        length = max(schedules.shape[1], people.flow.shape[2], len(self.device_cost), keep)
+        prices, periods = held(schedules, length), range(length)
+        found = aligned(1 + keep, len(schedules), holdings, len(people.lanes[-1]))
+        look_ahead(
+            *people.lanes,
+            np.array(prices[..., 0], dtype=float, order="C"),
+            np.ascontiguousarray(self.nodes.weights(prices[..., 1])),
+            np.array([self.device_cost[min(t, len(self.device_cost) - 1)] for t in periods], float),
+            np.array([self._newest(period) for period in periods]),
+            float(self.discount),
+            found,
+            aligned(4, holdings, LANES),
+        )
+        if np.isnan(found[0]).any():
+            raise ConvergenceError(
+                "The value of waiting did not settle. Check the fixed parameters."
+            )
+        found = (
+            found[..., : draws * types].swapaxes(2, 3).reshape(1 + keep, -1, draws, types, holdings)
+        )
+        return found[0], found[1:]
 
     def _follow(self, schedules: np.ndarray, periods: int) -> tuple[np.ndarray, np.ndarray]:
         """The holdings after `periods`, and units as `[schedule, draw, type, product]`."""
@@ -122,30 +130,6 @@ class SellerBooks(Books):
         known, versions = self.households.flow.shape[2:4]
         return min(versions - known + 1 + period, versions)
 
-    def _flows(self, period: int, ebook_price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A period's utility and book profit, by `[schedule, draw, type, holding]`."""
-        people = self.households
-        shape = (len(ebook_price), *people.holdings.shape)
-        flow, earned = np.zeros(shape), np.empty(shape)
-        flow[..., 1:] = self._at(people.flow, period, ebook_price)
-        earned[..., 1:] = self._at(people.owner_profit, period, ebook_price)
-        earned[..., 0] = people.nonowner_profit[:, :, min(period, people.flow.shape[2] - 1)]
-        return flow, earned
-
     def _at(self, table: np.ndarray, period: int, ebook_price: np.ndarray) -> np.ndarray:
         now = table[:, :, min(period, table.shape[2] - 1)]
         return np.tensordot(self.nodes.weights(ebook_price), now, (1, 3))
-
-
-def _for_ever(
-    flow: np.ndarray, earned: np.ndarray, paid: np.ndarray, margin: np.ndarray, beta: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The chance of buying, the household's value and the seller's, once nothing changes."""
-    newest_value = (flow[..., -1:] + soft_plus(-paid)) / (1 - beta)
-    prize = flow[..., -1:] + beta * newest_value - paid
-    advantage = waiting_advantage(flow, prize, beta)
-    buys = expit(-advantage)
-    newest_worth = (earned[..., -1:] + buys[..., -1:] * margin) / (1 - beta)
-    sale = margin + earned[..., -1:] + beta * newest_worth
-    worth = (buys * sale + (1 - buys) * earned) / (1 - beta * (1 - buys))
-    return buys, prize + soft_plus(advantage), worth

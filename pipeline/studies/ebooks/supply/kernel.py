@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.numerics.logsum import logistic_of, soft_plus_of
-from pipeline.numerics.machine_code import cached_njit
+from pipeline.numerics.machine_code import internal
 from pipeline.numerics.splines import curve_at, locate, surface_at
 
 Pair = tuple[float, float]
@@ -19,8 +19,6 @@ DEVICE, EBOOK = 0, 1
 FLOW, UPGRADE, OWNER_PROFIT = 0, 2, 4
 SELLER_VALUE, OWNING_VALUE = 0, 1
 MAX_BELIEF_STEPS = 200
-
-compiled = cached_njit(error_model="numpy", _nrt=False)
 
 
 class Game(NamedTuple):
@@ -68,7 +66,7 @@ class Beliefs(NamedTuple):
     future_slope: Pair
 
 
-@compiled
+@internal
 def evaluate(
     game: Game, state: Pair, device: float, ebook: float, near: Play, frozen: bool
 ) -> tuple[bool, Play]:
@@ -119,7 +117,7 @@ def evaluate(
     )
 
 
-@compiled
+@internal
 def owning_value(game: Game, play: Play, kind: int) -> float:
     """Today's U: an owner's flow and option to upgrade, less a non-owner's option to buy."""
     terms, (device, ebook) = game.terms, play.price
@@ -128,12 +126,12 @@ def owning_value(game: Game, play: Play, kind: int) -> float:
     return owning + terms.discount * play.outlook[kind] - terms.waits * soft_plus_of(play.gap[kind])
 
 
-@compiled
+@internal
 def curve(game: Game, which: int, ebook: float) -> Pair:
     return curve_at(game.pieces, game.terms.first_knot, game.terms.knot_step, which, ebook)
 
 
-@compiled
+@internal
 def _meet_beliefs(game: Game, state: Pair, now: Pair, near: Play, frozen: bool) -> Beliefs:
     """Solve gap = now + discount U(next state), where the next state is what those gaps sell.
 

@@ -142,7 +142,7 @@ def two_types(demand: Demand, lowest: float, highest: float) -> Readers:
     shift = prices[:, None, None] - market.ebook_price.mean(axis=1, keepdims=True)
     slope = demand.book_price[:, None, None, None]
     ebook_mean = demand.ebook_mean.mean(axis=-1) - slope * shift[:, None, :, :, None]
-    expected = books.expectations(demand.print_mean, ebook_mean, demand.taste_sd)[..., 0]
+    expected = books.expectations(demand.print_mean, ebook_mean, demand.taste_sd, False)[..., 0]
     at_seller = demand.retailer_share[:, :, :, market.seller, 0]
 
     def average(

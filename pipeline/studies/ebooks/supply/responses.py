@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from pipeline.numerics.machine_code import cached_njit
+from pipeline.numerics.machine_code import inlined, internal, lean
 from pipeline.studies.ebooks.supply.kernel import (
     DEVICE,
     EBOOK,
     Game,
     Pair,
     Play,
-    compiled,
     evaluate,
     owning_value,
 )
@@ -23,7 +22,7 @@ PLAY = np.dtype(
 SCAN_POINTS, MAX_STEPS, DIFFERENCE = 24, 200, 1e-5
 
 
-@compiled
+@lean
 def best_responses(
     terms: np.ndarray,
     pieces: np.ndarray,
@@ -67,14 +66,14 @@ def best_responses(
     return failures
 
 
-@compiled
+@internal
 def _one_objective(game: Game) -> bool:
     """Whether both prices climb one payoff, so that a step which lowers it is wrong."""
     weights = game.terms.future_weight
     return weights[DEVICE] == weights[EBOOK] and game.terms.beliefs_follow
 
 
-@compiled
+@internal
 def _within(game: Game, state: Pair, device: float, ebook: float, near: Play) -> tuple[bool, Play]:
     lowest, highest = game.terms.lowest, game.terms.highest
     device = min(max(device, lowest[DEVICE]), highest[DEVICE])
@@ -82,7 +81,7 @@ def _within(game: Game, state: Pair, device: float, ebook: float, near: Play) ->
     return evaluate(game, state, device, ebook, near, np.bool_(False))
 
 
-@compiled
+@internal
 def _climb(game: Game, state: Pair, play: Play) -> tuple[bool, Play]:
     """Newton steps on both first-order conditions, within a reach that shrinks on a zigzag."""
     solved, play = _within(game, state, play.price[DEVICE], play.price[EBOOK], play)
@@ -113,7 +112,7 @@ def _climb(game: Game, state: Pair, play: Play) -> tuple[bool, Play]:
     return False, play
 
 
-@compiled
+@internal
 def _direction(game: Game, state: Pair, play: Play) -> Pair:
     """In strides: Newton's step where the conditions bend down, else each price's own step."""
     terms, (device, ebook), following = game.terms, play.price, np.bool_(False)
@@ -133,7 +132,7 @@ def _direction(game: Game, state: Pair, play: Play) -> Pair:
     return _own_step(game, play, 0, g0, j00), _own_step(game, play, 1, g1, j11)
 
 
-@cached_njit(inline="always")
+@inlined
 def _blocked(game: Game, play: Play, product: int, move: float) -> bool:
     price, terms = play.price[product], game.terms
     return (move >= 0 and price >= terms.highest[product]) or (
@@ -141,14 +140,14 @@ def _blocked(game: Game, play: Play, product: int, move: float) -> bool:
     )
 
 
-@cached_njit(inline="always")
+@inlined
 def _own_step(game: Game, play: Play, product: int, slope: float, bend: float) -> float:
     if slope == 0 or _blocked(game, play, product, slope):
         return 0.0
     return -slope / bend if bend < 0 else math.copysign(1.0, slope)
 
 
-@compiled
+@internal
 def _scan(game: Game, state: Pair, play: Play) -> tuple[bool, Play]:
     """Look along each price for another peak. True and the play there, if it pays."""
     terms, one_objective = game.terms, _one_objective(game)
