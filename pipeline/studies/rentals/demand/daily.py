@@ -44,14 +44,14 @@ def solve_cycles(
     value, films = np.empty((2, size, len(loop.full)))
     probability = np.empty((len(cells), size))
     for who, values, counts, chances in _blocks(loop, viewers, days, discount, cells, count_films):
-        value[who], films[who] = (_from_full(loop, x[days]) for x in (values, counts))
+        value[who], films[who] = (_from_full(loop, x[days % 2]) for x in (values, counts))
         probability[:, who] = chances
     return Cycles(value, films, probability.T)
 
 
 def solve_values(loop: Loop, viewers: Viewers, days: int, discount: float) -> Iterator[np.ndarray]:
     """Each consumer's `value[left, weekday, state]` in turn."""
-    for _, values, _, _ in _blocks(loop, viewers, days, discount, NO_CELLS, False):
+    for _, values, _, _ in _blocks(loop, viewers, days, discount, NO_CELLS, False, days + 1):
         yield from np.moveaxis(values, -1, 0).copy()
 
 
@@ -61,8 +61,9 @@ def running_cycles(loop: Loop, viewers: Viewers, days: int, discount: float) -> 
     V0 and the first films are from a full inventory. Films are those of the cycle after, which
     begins with whatever the first left in the post; later ones differ little from it.
     """
-    found, nothing = np.empty((len(viewers.slope), 3, len(loop.full))), NO_CELLS
-    for who, values, counts, _ in _blocks(loop, viewers, days, discount, nothing, True, twice=True):
+    found = np.empty((len(viewers.slope), 3, len(loop.full)))
+    blocks = _blocks(loop, viewers, days, discount, NO_CELLS, True, days + 1, twice=True)
+    for who, values, counts, _ in blocks:
         parts = values[days], counts[days], counts[0]
         found[who, 0], found[who, 1], found[who, 2] = (_from_full(loop, x) for x in parts)
     return found
@@ -79,14 +80,16 @@ def _blocks(
     discount: float,
     cells: np.ndarray,
     count_films: bool,
+    kept: int = 2,
     twice: bool = False,
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
     """A few consumers at a time, who are the last axis of their values, films and cells' chances.
 
-    With `twice`, films are those of the following cycle, and `films[0]` those of this one.
+    Values and films are at `[left % kept]`. With `twice`, films are those of the following cycle,
+    and `films[0]` those of this one.
     """
     size, (states, options) = len(viewers.slope), loop.successor.shape
-    values, counts = aligned(2, days + 1, 7, states, LANES)
+    values, counts = (aligned(n, 7, states, LANES) for n in (kept, kept if count_films else 2))
     # Chances that no cell asks for go to a spare row.
     rows = np.full((days + 1, 7, states, options), len(cells), np.uint32)
     rows[tuple(cells.T)] = np.arange(len(cells))
@@ -104,7 +107,7 @@ def _blocks(
             _induct(*problem, first, True, False, *room)
         used = np.s_[..., : size - first]
         yield np.s_[first : first + LANES], values[used], counts[used], chances[:-1][used]
-        counts[0] = 0
+        values[0] = counts[0] = 0
 
 
 @lean
@@ -128,20 +131,21 @@ def _induct(
     """The consumers from `first`, with `utility[films, weekend, consumer]` in their `scale`."""
     unit = load(scale, first)
     patience = discount / unit
-    for left in range(1, len(values)):
+    for left in range(1, len(rows)):
+        now, then = left % len(values), (left - 1) % len(values)
         for weekday in range(7):
             tomorrow, weekend = (weekday + 1) % 7, int(weekday >= SATURDAY)
             for state in range(len(inventory)):
                 held, films = inventory[state], splat(0.0)
                 for c in range(held + 1):
-                    later = load(values, (left - 1, tomorrow, successor[state, c], 0))
+                    later = load(values, (then, tomorrow, successor[state, c], 0))
                     store(lines, (c, 0), load(utility, (c, weekend, first)) + patience * later)
-                store(values, (left, weekday, state, 0), unit * choose(lines, slopes, held, chance))
+                store(values, (now, weekday, state, 0), unit * choose(lines, slopes, held, chance))
                 for c in range(held + 1):
                     share = load(chance, (c, 0))
                     store(chances, (rows[left, weekday, state, c], 0), share)
                     if carry_counts:
-                        later = load(counts, (left - 1, tomorrow, successor[state, c], 0))
+                        later = load(counts, (then, tomorrow, successor[state, c], 0))
                         films += share * (later + c * count_films)
                 if carry_counts:
-                    store(counts, (left, weekday, state, 0), films)
+                    store(counts, (now, weekday, state, 0), films)

@@ -1,5 +1,6 @@
 """The likelihood of viewing and plan choices at given tastes, from exact solutions."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,6 @@ import numpy as np
 from pipeline.inference.optimise import Evaluation, from_scores
 from pipeline.inference.parameters import ParameterSpace
 from pipeline.inference.priors import Priors
-from pipeline.numerics.derivatives import jacobian
 from pipeline.studies.rentals.demand.daily import solve_cycles
 from pipeline.studies.rentals.demand.mailing import service_loops
 from pipeline.studies.rentals.demand.plans import PlanPolicy, solve_plans
@@ -80,14 +80,23 @@ class Problem:
 
     def exact(self, points: np.ndarray, values: Values) -> np.ndarray:
         """Each consumer's log-likelihood at each point."""
-        shifts, sample = self.shifts(values), self.sample
-        moved = points[:, None] + np.outer(shifts, [1, 0])
-        viewing, worth = self.solve(moved.reshape(-1, 2), self.daily(values))
-        chances = self.log_chances(worth.reshape(len(worth), len(points), len(shifts), -1), values)
-        total = np.empty((sample.size, len(points)))
+        return self.combine(
+            *self.solve(self.by_content(points, values), self.daily(values)), values
+        )
+
+    def by_content(self, points: np.ndarray, values: Values) -> np.ndarray:
+        """Each point as it is moved by each content state in turn."""
+        return (points[:, None] + np.outer(self.shifts(values), [1, 0])).reshape(-1, 2)
+
+    def combine(self, viewing: np.ndarray, worth: np.ndarray, values: Values) -> np.ndarray:
+        """`exact`, from `solve` at the points of `by_content`."""
+        sample, contents = self.sample, len(self.environment.titles)
+        points = viewing.shape[1] // contents
+        chances = self.log_chances(worth.reshape(len(worth), points, contents, -1), values)
+        total = np.empty((sample.size, points))
         for group, logs in zip(sample.groups, chances, strict=True):
             total[group.members] = sample.made[1][group.members] @ logs
-        viewing = viewing.reshape(len(viewing), len(points), len(shifts))
+        viewing = viewing.reshape(len(viewing), points, contents)
         own = viewing[np.arange(len(viewing)), :, sample.spell_content]
         np.add.at(total, sample.spell_consumer, own)
         return total
@@ -117,15 +126,30 @@ class Pooled:
 
     problem: Problem
 
-    def by_consumer(self, theta: np.ndarray) -> np.ndarray:
-        values = self.problem.space.named(theta)
-        return self.problem.exact(self.problem.mean(values)[None], values)[:, 0]
+    def by_consumer(self, thetas: np.ndarray) -> np.ndarray:
+        """A row for each of `thetas`. Those with the same daily parameters share a solution."""
+        problem, found = self.problem, np.empty((len(thetas), self.problem.sample.size))
+        named, alike = list(map(problem.space.named, thetas)), defaultdict(list)
+        for row, values in enumerate(named):
+            alike[tuple(problem.daily(values))].append(row)
+        for daily, rows in alike.items():
+            every = [problem.by_content(problem.mean(named[r])[None], named[r]) for r in rows]
+            points, places = np.unique(np.vstack(every), axis=0, return_inverse=True)
+            viewing, worth = problem.solve(points, np.array(daily))
+            for row, own in zip(rows, places.reshape(len(rows), -1), strict=True):
+                found[row] = problem.combine(viewing[:, own], worth[:, own], named[row])[:, 0]
+        return found
 
     def log_likelihood(self, theta: np.ndarray) -> float:
-        return float(self.by_consumer(theta).sum())
+        return float(self.by_consumer(theta[None]).sum())
 
     def __call__(self, theta: np.ndarray) -> Evaluation:
+        """Scores are central differences, one-sided at a bound."""
         space = self.problem.space
-        scores = jacobian(self.by_consumer, theta, 1e-6 * space.scale, space.lower, space.upper)
-        found = from_scores(self.by_consumer(theta), scores, np.ones(len(scores)))
+        steps = np.diag(1e-6 * space.scale)
+        high, low = np.minimum(theta + steps, space.upper), np.maximum(theta - steps, space.lower)
+        here, ahead, behind = np.split(
+            self.by_consumer(np.vstack([theta, high, low])), [1, 1 + len(theta)]
+        )
+        found = from_scores(here[0], (ahead - behind).T / np.diag(high - low), np.ones(here.size))
         return self.problem.with_priors(found, theta)
