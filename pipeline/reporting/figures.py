@@ -14,6 +14,8 @@ from pipeline.reporting.fonts import fonts_for
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 MARKERS = "os^Dv<>p"
 STYLE: Any = {
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.spines.top": False,
@@ -28,6 +30,7 @@ STYLE: Any = {
 def render_figure(figure: Figure) -> dict[str, bytes]:
     """The figure as PNG and PDF. The same figure always gives the same bytes."""
     import matplotlib
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure as Canvas
 
     rows, columns = figure.shape
@@ -36,13 +39,16 @@ def render_figure(figure: Figure) -> dict[str, bytes]:
     style = STYLE | {"font.family": fonts_for(lettering(figure))[0]}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the report stage says so, once
-        canvas = Canvas(figsize=size, layout="constrained")
+        canvas: Any = Canvas(figsize=size, dpi=140, layout="constrained")
+        FigureCanvasAgg(canvas)
         for index, panel in enumerate(figure.panels):
             _draw_panel(canvas.add_subplot(rows, columns, index + 1), panel)
+        # With any layout engine, each file would be drawn twice.
+        canvas.get_layout_engine().execute(canvas)
+        canvas.set_layout_engine(None)
         for extension, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
             buffer = io.BytesIO()
             canvas.savefig(buffer, format=extension, dpi=140, metadata=metadata)
-            canvas.set_layout_engine("none")  # the layout is the slow part: keep the first one
             files[extension] = buffer.getvalue()
     return files
 
