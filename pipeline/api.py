@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.errors import InputError, SettingsError
 from pipeline.studies import PAPERS, load_study
+from pipeline.workflow.execution import Outcome
 from pipeline.workflow.manifest import read_manifest
 from pipeline.workflow.run import Options, resolve
-from pipeline.workflow.runner import Outcome, explaining_disk_errors, run_study
+from pipeline.workflow.runner import explaining_disk_errors, run_study
+from pipeline.workflow.schedule import run_studies
 from pipeline.workflow.settings import merge, nest
 from pipeline.workflow.staleness import Status, run_status
 from pipeline.workflow.starter import write_starter
@@ -122,7 +124,7 @@ def replicate(*studies: str, **options: Any) -> list[Outcome]:
             raise SettingsError(
                 f"{error}\nThis is for {study.name}; name the study you mean."
             ) from None
-    return [outcome for study in loaded for outcome in run_study(study, chosen)]
+    return run_studies(loaded, chosen)
 
 
 def run_stage(stage: str, study: str, **options: Any) -> Outcome:

@@ -2,7 +2,6 @@
 
 import functools
 import io
-import os
 import shlex
 import sys
 from collections.abc import Callable
@@ -13,6 +12,7 @@ import click
 
 from pipeline.errors import DynpriceError
 from pipeline.studies import STUDIES
+from pipeline.workflow.tuning import tune_process
 
 STAGES = {
     "simulate": "Draw raw files from the published model.",
@@ -109,8 +109,7 @@ def main() -> None:
     Start with `dynprice advise sales.csv` for your own products, or with `dynprice replicate ebooks
     --profile quick` for a paper. Options follow the command.
     """
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    tune_process()
     if isinstance(sys.stdout, io.TextIOWrapper):  # users' names may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
 

@@ -1,10 +1,10 @@
-import os
 from pathlib import Path
 
 import pytest
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ.setdefault(variable, "1")
+from pipeline.workflow.tuning import tune_process
+
+tune_process()
 
 
 @pytest.fixture(scope="session")

@@ -1,79 +1,114 @@
 """Bringing a study's stages up to date."""
 
-import dataclasses
-import importlib
-import shutil
-import sys
-import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
-from pipeline.errors import DynpriceError, NumericalError, OutputError, SettingsError
-from pipeline.tables.spelling import Spelling
+from pipeline.errors import OutputError, SettingsError
 from pipeline.workflow import store
-from pipeline.workflow.hashing import hash_code, hash_folder
-from pipeline.workflow.manifest import Manifest, describe_machine, package_versions, read_manifest
+from pipeline.workflow.execution import Outcome, execute_stage
+from pipeline.workflow.manifest import read_manifest
 from pipeline.workflow.overview import write_overview
+from pipeline.workflow.progress import Progress, warn
 from pipeline.workflow.run import Options, Run, resolve
-from pipeline.workflow.source import set_run_aside, source_changed
+from pipeline.workflow.source import source_changed
 from pipeline.workflow.staleness import stage_status
 from pipeline.workflow.study import Stage, Study
 from pipeline.workflow.workers import Workers
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What became of a stage: it `ran`, for `reason`, or was fresh. Its files are in `folder`."""
+class Agenda:
+    """The stages that one command asks of a study whose folder it holds, and their outcomes."""
 
-    study: str
-    stage: str
-    folder: Path
-    ran: bool
-    reason: str = ""
-    seconds: float = 0.0
-    summary: tuple[str, ...] = ()
+    def __init__(self, run: Run, options: Options, target: str | None) -> None:
+        self.run, self._options, self._target = run, options, target
+        self.stages = run.stages if target is None else _leading_to(run, run.study.stage(target))
+        self.outcomes: dict[str, Outcome] = {}
+        self._displaced, self._told = source_changed(run), -1
+
+    @property
+    def left(self) -> list[Stage]:
+        return [stage for stage in self.stages if stage.name not in self.outcomes]
+
+    def is_ready(self, stage: Stage) -> bool:
+        """All wait for the first stage, which may set an earlier run aside."""
+        before = {self.stages[0].name, *self.run.needs(stage)} - {stage.name}
+        return before <= self.outcomes.keys()
+
+    def displaces(self, stage: Stage) -> bool:
+        return self._displaced and stage is self.stages[0]
+
+    def reason_to_run(self, stage: Stage) -> str | None:
+        """`None` if the stage is fresh. That is then its outcome."""
+        status = stage_status(self.run, stage)
+        if self.displaces(stage):
+            return "the data source changed"
+        if self._options.force and self._target in (None, stage.name):
+            return "--force"
+        if status.state != "fresh":
+            return status.reason
+        folder = self.run.folder / stage.name
+        manifest = read_manifest(folder)
+        warnings = manifest.diagnostics.get("warnings", []) if manifest else []
+        summary = tuple(f"Warning: {line}" for line in warnings)
+        self.record(Outcome(self.run.study.name, stage.name, folder, False, summary=summary))
+        return None
+
+    def record(self, outcome: Outcome) -> None:
+        self.outcomes[outcome.stage] = outcome
+        # Saved only once a stage has accepted these choices, or the last one found them fresh.
+        if outcome.ran or not self.left:
+            self.run.save()
+        if not self.left:
+            write_overview(self.run)
+
+    def news(self, last: bool = False) -> list[str]:
+        """The lines not yet told, in the order of the stages. The `last` pass over any gap."""
+        run, lines = self.run, []
+        if self._told < 0:
+            source = "simulated data" if run.data is None else f"data from {run.data}"
+            lines.append(f"{run.study.name}: {source}, profile {run.profile}, seed {run.seed}")
+            self._told = 0
+        for stage in self.stages[self._told :]:
+            if stage.name in self.outcomes:
+                lines += _describe(self.outcomes[stage.name])
+            elif not last:
+                break
+            self._told += 1
+        return lines
+
+    def in_order(self) -> list[Outcome]:
+        return [self.outcomes[stage.name] for stage in self.stages]
 
 
-def run_study(study: Study, options: Options, target: str | None = None) -> list[Outcome]:
+def run_study(
+    study: Study, options: Options, target: str | None = None, progress: Progress | None = None
+) -> list[Outcome]:
     """Run every stale stage, or with `target` that stage and the stale ones before it."""
     if target is not None and study.stage(target).simulated_only and options.data is not None:
         raise SettingsError(f"`{target}` makes its own data. Leave out --data.")
+    if progress is None:
+        with closing(Progress(options.quiet)) as own:
+            return run_study(study, options, target, own)
     inherit = target is not None
     # Bad settings are refused before any folder is made or waited for.
     folder = resolve(study, options, inherit=inherit).folder
-    outcomes = []
     with (
         explaining_disk_errors(folder),
         closing(Workers(options.jobs, options.scheduler)) as workers,
-        store.locked(folder, _warn),
+        store.locked(folder, warn),
     ):
-        run = resolve(study, options, inherit=inherit)
-        stages = run.stages if target is None else _leading_to(run, study.stage(target))
-        if not options.quiet:
-            source = "simulated data" if run.data is None else f"data from {run.data}"
-            print(f"{study.name}: {source}, profile {run.profile}, seed {run.seed}", flush=True)
-        displaced = source_changed(run)
-        for stage in stages:
-            status = stage_status(run, stage)
-            forced = options.force and target in (None, stage.name)
-            if displaced and stage is stages[0]:
-                outcome = _execute(run, stage, workers, options, "the data source changed", True)
-            elif status.state == "fresh" and not forced:
-                outcome = _fresh(run, stage)
-            else:
-                reason = "--force" if forced else status.reason
-                outcome = _execute(run, stage, workers, options, reason)
-            outcomes.append(outcome)
-            # Saved only once a stage has accepted these choices, or the last one found them fresh.
-            if outcome.ran or stage is stages[-1]:
-                run.save()
-            if not options.quiet:
-                _announce(outcome)
-        write_overview(run)
-    return outcomes
+        agenda = Agenda(resolve(study, options, inherit=inherit), options, target)
+        progress.expect(study, agenda.stages)
+        progress.say(agenda.news())
+        for stage in agenda.stages:
+            if (reason := agenda.reason_to_run(stage)) is not None:
+                progress.begin(study, stage)
+                displaces = agenda.displaces(stage)
+                agenda.record(execute_stage(agenda.run, stage, workers, options, reason, displaces))
+            progress.end(study, stage)
+            progress.say(agenda.news())
+    return agenda.in_order()
 
 
 @contextmanager
@@ -97,75 +132,7 @@ def _leading_to(run: Run, target: Stage) -> list[Stage]:
     return [stage for stage in run.study.stages if stage.name in wanted]
 
 
-def _fresh(run: Run, stage: Stage) -> Outcome:
-    manifest = read_manifest(run.folder / stage.name)
-    warnings = manifest.diagnostics.get("warnings", []) if manifest else []
-    summary = tuple(f"Warning: {line}" for line in warnings)
-    return Outcome(run.study.name, stage.name, run.folder / stage.name, False, summary=summary)
-
-
-def _execute(
-    run: Run, stage: Stage, workers: Workers, options: Options, reason: str, displaces: bool = False
-) -> Outcome:
-    """Run one stage. If it `displaces` another source's run, that goes once the stage succeeds."""
-    from threadpoolctl import threadpool_limits
-
-    from pipeline.workflow.context import Context
-
-    started = time.perf_counter()
-    target = run.folder / stage.name
-    checkpoints = run.folder / store.WORK / f"checkpoints-{stage.name}"
-    if options.force:
-        shutil.rmtree(checkpoints, ignore_errors=True)
-    module = f"{run.study.package}.{stage.module}"
-    with store.replacing(target, _warn) as draft:
-        context: Context = Context(run, stage, draft, checkpoints, workers, options.quiet)
-        context.used.code = hash_code(module)
-        function = importlib.import_module(module).run
-        try:
-            with threadpool_limits(1):
-                function(context)
-        except DynpriceError as error:
-            doubted = context.rests_on and isinstance(error, NumericalError)
-            cause = f"\nThe cause may be that this rests on {context.rests_on}." if doubted else ""
-            error.args = (Spelling(context.labels)(f"{error}{cause}"),)
-            raise
-        if context.rests_on:
-            context.warn(f"These results rest on {context.rests_on}.")
-        spell = Spelling(context.labels)
-        context.summary = list(map(spell, context.summary))
-        if "warnings" in context.diagnostics:
-            context.diagnostics["warnings"] = list(map(spell, context.diagnostics["warnings"]))
-        seconds = round(time.perf_counter() - started, 2)
-        Manifest(
-            **dataclasses.asdict(context.used),
-            study=run.study.name,
-            stage=stage.name,
-            created=datetime.now(UTC).isoformat(timespec="seconds"),
-            seed=run.seed,
-            profile=run.profile,
-            outputs=hash_folder(draft),
-            packages=package_versions(),
-            machine=describe_machine(),
-            seconds=seconds,
-            summary=context.summary,
-            diagnostics=context.diagnostics,
-        ).write(draft)
-        if displaces:
-            kept = set_run_aside(run)
-            _warn(f"{run.folder} held a run on other data. It is kept whole in {kept}")
-    shutil.rmtree(checkpoints, ignore_errors=True)
-    return Outcome(
-        run.study.name, stage.name, target, True, reason, seconds, tuple(context.summary)
-    )
-
-
-def _announce(outcome: Outcome) -> None:
+def _describe(outcome: Outcome) -> list[str]:
     why = f" ({outcome.reason})" if outcome.reason else ""
     state = f"done in {outcome.seconds:.1f} s{why}" if outcome.ran else "fresh"
-    lines = [f"  {outcome.stage}: {state}", *(f"    {line}" for line in outcome.summary)]
-    print("\n".join(lines), flush=True)
-
-
-def _warn(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    return [f"  {outcome.stage}: {state}", *(f"    {line}" for line in outcome.summary)]

@@ -1,6 +1,7 @@
 """What a study declares about itself: its stages and its settings."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pipeline.errors import SettingsError
@@ -55,6 +56,11 @@ class Study:
     stages: tuple[Stage, ...]
     flagship: bool = False  # listed first on the index page
     replicates: bool = True  # false where `paper` describes a model of our own
+    # Rough seconds on one core of the stages that take over one, for the schedule and the bar.
+    effort: Mapping[str, float] = field(default_factory=dict, compare=False)
+
+    def effort_of(self, stage: Stage) -> float:
+        return self.effort.get(stage.name, 1.0)
 
     @property
     def specs(self) -> Path:

@@ -2,15 +2,16 @@
 
 import logging
 import os
+import signal
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from pipeline.errors import ClusterError, NumericalError
 from pipeline.workflow.hashing import hash_package
+from pipeline.workflow.tuning import tune_process
 
 CONNECT_SECONDS = 3
 WORKER_SECONDS = 60
@@ -33,18 +34,14 @@ class Workers:
     ) -> Iterator[tuple[int, Any]]:
         """Each task's key and result, as it finishes. `threads` suits code that frees the GIL."""
         import joblib
-        from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-        jobs = self.jobs or joblib.cpu_count()
+        jobs = self.jobs or count_cores()
         if self._client is not None:
             yield from self._run_remotely(function, tasks)
         elif jobs == 1 or len(tasks) <= 1:
             yield from ((key, function(task)) for key, task in tasks.items())
         else:
-            # loky replaces a worker that has grown by 300 MB since its first task, and warns of a
-            # leak. Five studies grow one by 240 MB even in the quick profile. No task is lost.
-            warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
-            watch = {} if threads else {"initializer": _end_with, "initargs": (os.getpid(),)}
+            watch = {} if threads else {"initializer": _start_worker, "initargs": (os.getpid(),)}
             parallel = joblib.Parallel(
                 n_jobs=jobs,
                 backend="threading" if threads else "loky",
@@ -54,13 +51,8 @@ class Workers:
                 **watch,
             )
             call = joblib.delayed(_call if threads else _call_on_one_thread)
-            try:
+            with explaining_deaths():
                 yield from parallel(call(function, key, task) for key, task in tasks.items())
-            except TerminatedWorkerError:
-                raise NumericalError(
-                    "A worker process was killed, perhaps for want of memory. Run again, with "
-                    "fewer --jobs; finished tasks are kept."
-                ) from None
 
     def _run_remotely(
         self, function: Callable[[Any], Any], tasks: Mapping[int, Any]
@@ -95,6 +87,49 @@ class Workers:
                     f"The cluster lost a task ({error}). Run again; finished tasks are kept."
                 ) from None
             raise
+
+
+def count_cores() -> int:
+    import joblib
+
+    return int(joblib.cpu_count())
+
+
+@contextmanager
+def processes(count: int) -> Iterator[Any]:
+    """An executor of `count` worker processes. They are killed if the block fails."""
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),))
+    try:
+        yield pool
+    except BaseException:
+        pool.shutdown(kill_workers=True)
+        raise
+    pool.shutdown()
+
+
+@contextmanager
+def explaining_deaths() -> Iterator[None]:
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+    try:
+        yield
+    except TerminatedWorkerError:
+        raise NumericalError(
+            "A worker process was killed, perhaps for want of memory. Run again, with fewer "
+            "--jobs; finished tasks are kept."
+        ) from None
+
+
+def _start_worker(parent: int) -> None:
+    from joblib.externals.loky import process_executor
+
+    tune_process()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends its workers
+    # loky would take the growth from loading a study for a leak, and start the worker afresh.
+    process_executor._MAX_MEMORY_LEAK_SIZE = 2**62
+    _end_with(parent)
 
 
 def _end_with(parent: int) -> None:

@@ -112,7 +112,7 @@ list(Workers(2).run(nap, {0: 0, 1: 1}))
     assert left == []
 
 
-def test_a_worker_that_is_replaced_for_its_size_loses_no_task_and_prints_nothing():
+def test_a_worker_that_grows_is_kept_and_prints_nothing():
     code = """
 import os, sys, time
 from pipeline.workflow.workers import Workers
@@ -121,7 +121,7 @@ def grow(_):
     time.sleep(0.6)
     return os.getpid()
 done = dict(Workers(2).run(grow, dict.fromkeys(range(10))))
-print(len(done), len(set(done.values())) > 2)
+print(len(done), len(set(done.values())) <= 2)
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.stdout.split(), done.stderr) == (["10", "True"], "")

@@ -11,5 +11,14 @@ STUDY = Study(
     "E-Readers",
     settings=Settings,
     stages=standard_stages(robustness=True, montecarlo=True),
+    effort={
+        "simulate": 5,
+        "estimate": 6,
+        "price": 12,
+        "counterfactual": 3,
+        "robustness": 20,
+        "montecarlo": 35,
+        "report": 6,
+    },
     flagship=True,
 )

@@ -11,4 +11,12 @@ STUDY = Study(
     "Transformation, Management Science",
     settings=Settings,
     stages=standard_stages(robustness=True),
+    effort={
+        "simulate": 3,
+        "estimate": 25,
+        "price": 8,
+        "counterfactual": 13,
+        "robustness": 22,
+        "report": 6,
+    },
 )

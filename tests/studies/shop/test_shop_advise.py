@@ -133,5 +133,5 @@ def test_bad_requests_exit_with_2(arguments, words, tmp_path, monkeypatch):
 
 
 def test_replicate_still_means_the_five_papers(monkeypatch, tmp_path):
-    monkeypatch.setattr(api, "run_study", lambda study, options: [study.name])
+    monkeypatch.setattr(api, "run_studies", lambda studies, options: [s.name for s in studies])
     assert api.replicate(out=tmp_path) == ["ebooks", "adoption", "rentals", "razors", "consoles"]
