@@ -7,10 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.studies.razors import STUDY
-from pipeline.studies.razors.demand.bellman import Moves, sweep
-from pipeline.studies.razors.demand.solver import Solution, solve
+from pipeline.studies.razors.demand.bellman import sweep, weigh_switches
+from pipeline.studies.razors.demand.room import room_for
+from pipeline.studies.razors.demand.solver import (
+    Solution,
+    no_choices,
+    solve,
+    take_update,
+    zero_values,
+)
 from pipeline.studies.razors.model import population_types
 from pipeline.studies.razors.paper import paper_world
+from pipeline.studies.razors.settings import Model
 from pipeline.workflow.settings import load_settings
 
 TYPES = 4
@@ -33,7 +41,7 @@ def compare() -> list[dict]:
         return seconds, max(float(np.abs(a.value - b.value).max()) for a, b in pairs)
 
     ours = measure(lambda: [solve(market, model, draw, tolerance) for draw in draws], 20)
-    theirs = measure(lambda: [value_iteration(one, tolerance) for one in references], 1)
+    theirs = measure(lambda: [value_iteration(one, model, tolerance) for one in references], 1)
     return [
         {
             "kernel": "razors: one household type's value function",
@@ -47,14 +55,19 @@ def compare() -> list[dict]:
     ]
 
 
-def value_iteration(problem: Solution, tolerance: float) -> Solution:
-    program, value = problem.program, np.zeros_like(problem.value)
-    updated, moves = value + 1, Moves(*np.empty((2, len(program.blades), value.shape[1])))
-    while np.abs(updated - value).max() > tolerance:
-        for block in range(len(program.salvage)):
-            sweep(program, value, block, problem.scratch, updated, moves)
-        value, updated = updated, value
-    return replace(problem, value=value)
+def value_iteration(problem: Solution, model: Model, tolerance: float) -> Solution:
+    program, market, systems = problem.program, problem.market, len(problem.market.systems)
+    value, choices = zero_values(program), no_choices(program)
+    (moves, scratch, _), residual = room_for(market, model), np.inf
+    while residual > tolerance:
+        residual = 0.0
+        # Non-owners go first, so that they too see only the last step's values.
+        for span in ((systems, len(program.salvage)), (0, systems)):
+            weigh_switches(program, *span, value, choices, moves)
+            change = sweep(program, market.lines, *span, value, choices, moves, scratch)
+            take_update(program, *span, value, moves.updated)
+            residual = max(residual, change)
+    return replace(problem, cells=value, choices=choices, residual=residual)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -85,7 +86,40 @@ class Market:
         target = block_of(self, self.system, owns_after)
         target[~owns_after & (self.system == self.tied)] = -1
         target[self.tied, self.razor] = -1
-        return Blocks(system, np.column_stack([target, np.arange(len(system))]))
+        target = np.column_stack([target, np.arange(len(system))])
+        return Blocks(system, target, np.append(self.blades, 0))
+
+    @cached_property
+    def offers(self) -> "Offers":
+        place, combination = np.nonzero(self.frequency)
+        prices = self.prices[place, combination]
+        first = np.searchsorted(place, np.arange(len(self.shelf) + 1))
+        frequency = self.frequency[place, combination]
+        return Offers(first, frequency, prices, prices - self.lowest_prices[place])
+
+    @cached_property
+    def lines(self) -> "Lines":
+        blocks, offers, slots = self.blocks, self.offers, np.arange(self.shelf.shape[1])
+        own = blocks.target == np.arange(len(blocks.system))[:, None]
+        sizes = [np.unique(blocks.blades[mine]) for mine in own]
+        options = np.array([len(mine) for mine in sizes])
+        sold = own[:, self.shelf] & ((self.shelf >= 0) | (slots == 0))
+        count, slot = sold.sum(axis=2), np.argsort(~sold, axis=2, kind="stable")
+        blades = np.take_along_axis(blocks.blades[self.shelf][None], slot, axis=2)
+        place = np.repeat(np.arange(len(self.shelf)), np.diff(offers.first))
+        differ = (offers.prices[:, None] != offers.prices) & sold[:, place, None]
+        arrays = (
+            options,
+            [np.resize(mine, options.max()) for mine in sizes],
+            [self.blades[self.system == r].max(initial=1) for r in blocks.system],
+            count,
+            slot,
+            blades,
+            [mine.searchsorted(x) for mine, x in zip(sizes, blades, strict=True)],
+            np.minimum(slot.argsort(axis=2), count[..., None]),
+            (~differ.any(axis=3) & (place[:, None] == place)).argmax(axis=2),
+        )
+        return Lines(*(np.array(x, np.int64, order="C") for x in arrays))
 
     def by_slot(self, by_pack: np.ndarray, empty: float = 0) -> np.ndarray:
         return np.where(self.shelf >= 0, by_pack[self.shelf], empty)
@@ -112,11 +146,39 @@ class Blocks:
     """The pairs of a razor ownership and a system in use.
 
     `target[block, pack]` is the block that a purchase leads to, or -1 where Eq. 2 and 4 bar it.
-    Its last column is for no purchase.
+    Its last column, like the last of `blades[pack]`, is for no purchase.
     """
 
     system: np.ndarray
     target: np.ndarray
+    blades: np.ndarray
+
+
+@dataclass(frozen=True)
+class Offers:
+    """Every place with each combination of prices that occurs there. Offer 0 is home."""
+
+    first: np.ndarray  # each place's first offer, and then the number of offers
+    frequency: np.ndarray  # [offer]
+    prices: np.ndarray  # [offer, slot]
+    excess: np.ndarray  # [offer, slot]: over the slot's lowest price
+
+
+class Lines(NamedTuple):
+    """A block's choices at a place: no purchase, its own refills, and one line for all switches.
+
+    An option is a number of blades that can be bought anywhere without a switch, zero first.
+    """
+
+    options: np.ndarray  # [block]: how many there are
+    size: np.ndarray  # [block, option]: blades, in rising order
+    largest: np.ndarray  # [block]: the blades in its system's largest pack, razor packs included
+    switch: np.ndarray  # [block, place]: the line of the switches, which is the last
+    slot: np.ndarray  # [block, place, line]
+    blades: np.ndarray  # [block, place, line]
+    option: np.ndarray  # [block, place, line]
+    line: np.ndarray  # [block, place, slot]
+    like: np.ndarray  # [block, offer]: the place's first offer with the same prices for its refills
 
 
 @dataclass(frozen=True)
@@ -193,18 +255,23 @@ def price_cap(market: Market, setting: float | str) -> float:
 
 
 def household(market: Market, draw: np.ndarray, max_price: float | str) -> Household:
+    return households(market, draw[None], max_price)[0]
+
+
+def households(market: Market, draws: np.ndarray, max_price: float | str) -> list[Household]:
     """From the underlying normals, in the order of `market.names` (notes to Table 3)."""
     count = len(market.systems)
-    price, lasting, disposable, salvage, habit, purchase = map(float, draw[count : count + 6])
-    return Household(
-        np.exp(np.minimum(draw[:count], np.log(MAX_UTILITY))),
-        float(np.exp(min(price, np.log(price_cap(market, max_price))))),
-        expit(np.where(market.disposable, disposable, lasting)),
-        float(expit(salvage)),
-        habit,
-        purchase,
-        visit_probabilities(draw[count + 6 :]),
+    price, lasting, disposable, salvage, habit, purchase = draws[:, count : count + 6].T
+    fields = (
+        np.exp(np.minimum(draws[:, :count], np.log(MAX_UTILITY))),
+        np.exp(np.minimum(price, np.log(price_cap(market, max_price)))).tolist(),
+        expit(np.where(market.disposable, disposable[:, None], lasting[:, None])),
+        expit(salvage).tolist(),
+        habit.tolist(),
+        purchase.tolist(),
+        visit_probabilities(draws[:, count + 6 :]),
     )
+    return list(map(Household, *fields))
 
 
 def visit_probabilities(draws: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.studies.razors.demand.paths import draw_choices
+from pipeline.studies.razors.demand.paths import by_week, draw_choices, shown_prices
 from pipeline.studies.razors.demand.solver import solve
 from pipeline.studies.razors.model import Market, Panel, Starts, population_draws
 from pipeline.studies.razors.settings import Model, Simulate
@@ -34,18 +34,18 @@ class World:
         prices = market.prices[np.arange(len(combination)), np.transpose(combination)]
         starts = self.starts(10 * size.buyers, rng)
         place, slot = np.zeros((2, len(starts.system), weeks), np.uint8)
+        shelves = shown_prices(market, prices)
         buyers = count = 0
         while buyers < size.buyers and count < len(place):
             draw = population_draws(market.names, self.truth, rng.normal(size=len(market.names)))
-            solution, last, row = solve(market, model, draw, 1e-4), 0, np.s_[count : count + 1]
+            solution, last = solve(market, model, draw, 1e-4), 0
             ladder = solution.household.visits.cumsum(axis=1)[:, :-1]
             for week, uniform in enumerate(rng.random(weeks)):
                 place[count, week] = last = int(ladder[last].searchsorted(uniform))
             state, shocks = solution.states(starts.take(np.array([count]))), rng.random((1, weeks))
-            factors = solution.factors(prices)
-            always = np.ones(shocks.shape, bool)
-            draw_choices(*solution.tables, factors, state, always, place[row], shocks, slot[row])
-            buyers, count = buyers + bool(slot[row].any()), count + 1
+            visited = by_week(shelves, place[None, count], slot[None, count], True)
+            slot[count] = draw_choices(solution, visited, state, shocks)[0]
+            buyers, count = buyers + bool(slot[count].any()), count + 1
         return Panel(place, slot, starts, prices).take(np.arange(count))
 
 

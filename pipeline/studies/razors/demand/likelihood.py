@@ -1,12 +1,20 @@
 """Each household's likelihood at given coefficients: of its visits, and of its purchases."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pipeline.numerics.logsum import log_sum
-from pipeline.studies.razors.demand.paths import draw_choices, score_choices
-from pipeline.studies.razors.demand.solver import Solution, solve
+from pipeline.studies.razors.demand.paths import (
+    Weeks,
+    by_week,
+    draw_choices,
+    score_choices,
+    shown_prices,
+)
+from pipeline.studies.razors.demand.solver import solve, solve_each
 from pipeline.studies.razors.model import Market, Panel, visit_probabilities
 from pipeline.studies.razors.settings import Model
 
@@ -38,25 +46,24 @@ class Structural:
 
     def log_likelihood(self, draws: np.ndarray) -> np.ndarray:
         """[draw, household]"""
-        return np.array([self.follow(draw)[1] for draw in draws], np.float32)
+        return np.array([logs for logs, _ in self.follow(draws)], np.float32)
 
-    def follow(self, draw: np.ndarray) -> tuple[Solution, np.ndarray, np.ndarray]:
-        """The solution, and by household, the log likelihood and the state after the last week."""
-        panel, solution = self.panel, solve(self.market, self.model, draw, self.tolerance)
-        factors, states = solution.factors(panel.prices), solution.states(panel.starts)
-        logs = np.empty(len(states))
-        score_choices(
-            *solution.tables, factors, states, panel.present, panel.place, panel.slot, logs
-        )
-        return solution, logs, states
+    def follow(self, draws: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each draw, by household: the log likelihood, and the state after the last week."""
+        for solution in solve_each(self.market, self.model, draws, self.tolerance):
+            yield score_choices(solution, self._weeks, solution.states(self.panel.starts))
 
     def choices(self, draw: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Simulated slots, had every household these coefficients and its own visits."""
         panel, solution = self.panel, solve(self.market, self.model, draw, self.tolerance)
-        factors, states = solution.factors(panel.prices), solution.states(panel.starts)
-        slot, uniform = np.empty_like(panel.slot), rng.random(panel.slot.shape)
-        draw_choices(*solution.tables, factors, states, panel.present, panel.place, uniform, slot)
-        return slot
+        states, uniform = solution.states(panel.starts), rng.random(panel.slot.shape)
+        return draw_choices(solution, self._weeks, states, uniform)
+
+    @cached_property
+    def _weeks(self) -> Weeks:
+        panel = self.panel
+        shelves = shown_prices(self.market, panel.prices)
+        return by_week(shelves, panel.place, panel.slot, panel.present)
 
 
 def visit_counts(panel: Panel) -> np.ndarray:

@@ -1,164 +1,207 @@
-"""The linear solve of a Newton step, by elimination down the stock of blades.
+"""The linear solve of a Newton step, (I - beta P) d = the Bellman residual, by elimination.
 
 The stock falls by at most one a week. So, from the top stock downward, each state's correction is
 an affine function of that of a new blade one stock lower, and of the few states that a switch
 leads to, one a pack. A small dense system gives those, and substitution upward gives the rest.
+Only states within the sweep's `extent` are eliminated, since no choice leads to any other.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline.numerics.vector_math import LANES, add_row
-from pipeline.studies.razors.demand.bellman import Moves, Program, kernel
+from pipeline.numerics.lanes import LANES, load, splat, store, total
+from pipeline.numerics.machine_code import inlined
+from pipeline.numerics.rolled import keep_loops_rolled
+from pipeline.numerics.vector_math import at
+from pipeline.studies.razors.demand.bellman import Moves, next_week
+from pipeline.studies.razors.demand.program import Program, kernel
+from pipeline.studies.razors.model import Lines
 
 # Leaving a rarer move out of the Jacobian cannot change the fixed point, nor noticeably the rate.
 NEGLIGIBLE = 1e-10
+COLUMNS = 2 * LANES  # eliminated in one pass
 
 
 class Elimination(NamedTuple):
-    """Room for one step. A form has a column for each pack's switch state, and then a constant."""
+    """Room for one step. A form has a column for each pack's switch state, and a constant last.
 
-    gap: np.ndarray  # [state]: the Bellman residual, averaged over last week's place
-    form: np.ndarray  # [state, column]: its correction, but for the term in `slope`
-    slope: np.ndarray  # [state]: on the correction of a new blade one stock lower
+    d[state] = form[state] . (d at each switch state, 1) + slope[state] d[new blade, stock - 1].
+    """
+
+    form: np.ndarray  # [row, stock, column]
+    slope: np.ndarray  # [row, stock]
     chain: np.ndarray  # [stock, column]: the form of a new blade
     link: np.ndarray  # [stock]: its slope on a new blade at the stock being eliminated
-    own: np.ndarray  # [age]: a state's slope on a new blade at its own stock
+    own: np.ndarray  # [row]: a state's slope on a new blade at its own stock
     system: np.ndarray  # [pack, column]: the forms of the switch states
-    switched: np.ndarray  # [column]: their corrections, and then 1
-    step: np.ndarray  # [state]: the correction
+    switched: np.ndarray  # [column]: their corrections, and 1
+    onward: np.ndarray  # [offer]: the mean correction after a switch
+    step: np.ndarray  # [row, 1, 1 + stock]: the correction, laid out like the values
 
 
-def elimination(p: Program) -> Elimination:
-    states, packs = p.first[-1], len(p.blades) - 1
-    width = LANES * (packs // LANES + 1)
-    return Elimination(
-        gap=np.empty(states),
-        form=np.empty((states, width)),
-        slope=np.empty(states),
-        chain=np.zeros((p.stocks + 1, width)),
-        link=np.empty(p.stocks),
-        own=np.empty(p.flow.shape[1]),
-        system=np.zeros((packs, width)),
-        switched=np.empty(width),
-        step=np.empty(states),
+@inlined
+def _plus(left: Any, right: Any, scale: float, array: np.ndarray, i: int, c: int) -> Any:
+    """`left` and `right`, plus `scale` times the columns of `array[i]` from `c`."""
+    return (
+        left + scale * load(array, (i, c)),
+        right + scale * load(array, (i, c + LANES)),
     )
 
 
+@inlined
+def _add(out: np.ndarray, i: int, scale: float, left: Any, right: Any, c: int) -> None:
+    store(out, (i, c), load(out, (i, c)) + scale * left)
+    store(out, (i, c + LANES), load(out, (i, c + LANES)) + scale * right)
+
+
 @kernel
-def newton_step(
+def eliminate(
+    p: Program, lines: Lines, low: int, high: int, extent: np.ndarray, moves: Moves, e: Elimination
+) -> None:
+    """Fill `form`, `slope` and `system` for blocks `low` to `high`.
+
+    At stock b, a new blade at a higher stock h is chain[h] + link[at(h)] times a new blade at b.
+    """
+    keep_loops_rolled()
+    form, slope, chain, link, own, system = e.form, e.slope, e.chain, e.link, e.own, e.system
+    stays, leaves, towards = moves.stays, moves.leaves, moves.towards
+    stocks, base, zero, offers = p.stocks, p.first[low], splat(0.0), leaves.shape[1]
+    for c in range(0, form.shape[1], COLUMNS):
+        for pack in range(len(system)):
+            store(system, (pack, c), zero)
+            store(system, (pack, c + LANES), zero)
+        for block in range(low, high):
+            new, oldest = p.first[block] - base, p.first[block + 1] - 1 - base
+            options, deepest = lines.options[block], new
+            reach = lines.size[block, options - 1]
+            for b in range(stocks - 1, -1, -1):
+                while deepest < oldest and extent[base + deepest + 1] > b:
+                    deepest += 1
+                link[b] = 1.0
+                store(chain, (b, c), zero)
+                store(chain, (b, c + LANES), zero)
+                left, right, here, lower = zero, zero, 0.0, 0.0
+                for row in range(deepest, new - 1, -1):
+                    r, stock, older = at(row), at(b), min(row + 1, oldest) * stocks
+                    stay = stays[r, 0, 0, stock]
+                    # So far these four belong to the blade that is a week older.
+                    was_left, was_right, was_here, was_lower = left, right, here, lower
+                    left, right, here, lower = zero, zero, 0.0, stays[r, 0, 1, stock]
+                    for m in range(offers):
+                        chance = leaves[r, at(m), stock]
+                        left += chance * load(towards, (block, m, c))
+                        right += chance * load(towards, (block, m, c + LANES))
+                    for option in range(1, options):
+                        keep, swap = stays[r, at(option), 0, stock], stays[r, at(option), 1, stock]
+                        bought = b + lines.size[at(block), at(option)]
+                        h = min(bought, stocks - 1)
+                        if h == b:
+                            stay += keep
+                        elif keep > NEGLIGIBLE:
+                            through = keep * slope[at(older + h)]
+                            here += through * link[at(h - 1)]
+                            left, right = _plus(left, right, keep, form, older + h, c)
+                            left, right = _plus(left, right, through, chain, h - 1, c)
+                        if swap > NEGLIGIBLE:
+                            h = min(bought, stocks) - 1
+                            here += swap * link[at(h)]
+                            left, right = _plus(left, right, swap, chain, h, c)
+                    if row == oldest:
+                        scale = 1 / (1 - stay)
+                        left, right = left * scale, right * scale
+                        here, lower = here * scale, lower * scale
+                    else:
+                        left, right = left + stay * was_left, right + stay * was_right
+                        here, lower = here + stay * was_here, lower + stay * was_lower
+                    own[at(row)], slope[at(row * stocks + b)] = here, lower
+                    store(form, (row * stocks + b, c), left)
+                    store(form, (row * stocks + b, c + LANES), right)
+                scale = 1 / (1 - here)  # the new blade's slope on itself is solved out
+                for row in range(new, deepest + 1):
+                    slope[at(row * stocks + b)] += own[at(row)] * scale * lower
+                    _add(form, row * stocks + b, own[at(row)] * scale, left, right, c)
+                for h in range(b, min(b + reach, stocks)):
+                    share = link[at(h)] * scale
+                    link[at(h)] = share * lower
+                    _add(chain, h, share, left, right, c)
+            left, right = zero, zero  # a new blade one stock lower, in switch states only
+            for b in range(min(lines.largest[block], stocks)):
+                i = (new + 1) * stocks + b
+                store(chain, (b, c), slope[i] * left + load(form, (i, c)))
+                store(chain, (b, c + LANES), slope[i] * right + load(form, (i, c + LANES)))
+                i -= stocks
+                left, right = _plus(slope[i] * left, slope[i] * right, 1.0, form, i, c)
+            for pack in range(len(system)):
+                if p.target[low, pack] == block or p.target[high - 1, pack] == block:
+                    b = min(p.blades[pack], stocks) - 1
+                    _add(system, pack, 1.0, load(chain, (b, c)), load(chain, (b, c + LANES)), c)
+
+
+@kernel
+def substitute(
     p: Program,
+    lines: Lines,
     low: int,
     high: int,
     value: np.ndarray,
-    updated: np.ndarray,
+    extent: np.ndarray,
     moves: Moves,
     e: Elimination,
 ) -> None:
-    """Move `value` in blocks `low` to `high` by d, where (I - beta P) d = `updated` - `value`.
-
-    d[state] = form[state] . (d at each pack's switch state, 1) + slope[state] d[new, stock - 1].
-    """
-    stocks, packs = p.stocks, len(p.blades) - 1
-    gap, form, slope, chain, system = e.gap, e.form, e.slope, e.chain, e.system
-    for j in range(packs):
-        for c in range(packs + 1):
-            system[j, c] = 0.0
-    for i in range(p.first[low], p.first[high]):
-        gap[i] = 0.0
-        for last in range(len(p.share)):
-            gap[i] += p.share[last] * (updated[last, i] - value[last, i])
-    for block in range(low, high):
-        _eliminate(p, block, moves, e)
-        first = p.first[block]
-        for b in range(stocks):  # chain[b + 1] is now a new blade at stock b, in switch states only
-            for c in range(packs + 1):
-                chain[b + 1, c] = form[first + b, c] + slope[first + b] * chain[b, c]
-        for j in range(packs):
-            if p.target[low, j] == block or p.target[high - 1, j] == block:
-                b = min(p.blades[j], stocks) - 1
-                i = first + stocks + b
-                for c in range(packs + 1):
-                    system[j, c] = form[i, c] + slope[i] * chain[b, c]
-    for j in range(packs):  # Gauss-Jordan; diagonal dominance makes pivoting needless
+    """Solve for the switch states and then the rest, and move `value` by the corrections."""
+    keep_loops_rolled()
+    form, slope, system, switched, onward, step = (
+        e.form,
+        e.slope,
+        e.system,
+        e.switched,
+        e.onward,
+        e.step,
+    )
+    updated, stays, leaves, towards, _ = moves
+    stocks, base, columns = p.stocks, p.first[low], len(switched)
+    for j in range(len(system)):  # Gauss-Jordan; diagonal dominance makes pivoting needless
         scale = 1 / (1 - system[j, j])
         system[j, j] = 0.0
-        for c in range(packs + 1):
-            system[j, c] *= scale
-        for other in range(packs):
+        for c in range(0, columns, LANES):
+            store(system, (j, c), scale * load(system, (j, c)))
+        for other in range(len(system)):
             share, system[other, j] = system[other, j], 0.0
-            add_row(system, other, share, system, j)
-    switched, step = e.switched, e.step
-    for j in range(packs):
-        switched[j] = system[j, packs]
-    switched[packs] = 1.0
+            for c in range(0, columns, LANES):
+                store(system, (other, c), load(system, (other, c)) + share * load(system, (j, c)))
+    for j in range(len(system)):
+        switched[j] = system[j, columns - 1]
     for block in range(low, high):
-        first = p.first[block]
-        for row in range(first, p.first[block + 1], stocks):
-            for b in range(stocks):
-                total = slope[row + b] * step[first + b - 1] if b else 0.0
-                for c in range(packs + 1):
-                    total += form[row + b, c] * switched[c]
-                step[row + b] = total
-    for last in range(len(p.share)):
-        for i in range(p.first[low], p.first[high]):
-            value[last, i] = updated[last, i] + step[i] - gap[i]
-
-
-@kernel
-def _eliminate(p: Program, block: int, moves: Moves, e: Elimination) -> None:
-    """At stock b, a new blade at a higher stock h is chain[h] + link[h] times a new blade at b."""
-    stocks, first, beta, packs = p.stocks, p.first[block], p.discount, len(p.blades) - 1
-    ages = (p.first[block + 1] - first) // stocks
-    link, own, gap, target, blades = e.link, e.own, e.gap, p.target, p.blades
-    form, slope, chain, kept, replaced = e.form, e.slope, e.chain, moves.kept, moves.replaced
-    reach, block_form = 0, form[first : p.first[block + 1]].reshape(-1)
-    for i in range(len(block_form)):
-        block_form[i] = 0.0
-    for j in range(packs):
-        if target[block, j] == block:
-            reach = max(reach, blades[j])
-    for b in range(stocks - 1, -1, -1):
-        link[b] = 1.0
-        for c in range(packs + 1):
-            chain[b, c] = 0.0
-        for age in range(ages - 1, -1, -1):
-            i, older = first + age * stocks + b, first + min(age + 1, ages - 1) * stocks
-            stay, lower, here = beta * kept[packs, i], beta * replaced[packs, i], 0.0
-            form[i, packs] = gap[i]
-            for j in range(packs):
-                if target[block, j] != block:
-                    form[i, j] += beta * kept[j, i]
-                    continue
-                keep, new = beta * kept[j, i], beta * replaced[j, i]
-                h = min(b + blades[j], stocks - 1)
-                if h == b:
-                    stay += keep
-                elif keep > NEGLIGIBLE:
-                    through = keep * slope[older + h]
-                    here += through * link[h - 1]
-                    add_row(form, i, keep, form, older + h)
-                    add_row(form, i, through, chain, h - 1)
-                if new > NEGLIGIBLE:
-                    h = min(b + blades[j], stocks) - 1
-                    here += new * link[h]
-                    add_row(form, i, new, chain, h)
-            if age == ages - 1:
-                scale = 1 / (1 - stay)
-                own[age], slope[i] = here * scale, lower * scale
-                add_row(form, i, scale - 1, form, i)
-            else:
-                own[age], slope[i] = here + stay * own[age + 1], lower + stay * slope[older + b]
-                add_row(form, i, stay, form, older + b)
-        new_blade, scale = first + b, 1 / (1 - own[0])
-        slope[new_blade] *= scale
-        add_row(form, new_blade, scale - 1, form, new_blade)
-        for age in range(1, ages):
-            i, share = new_blade + age * stocks, own[age]
-            slope[i] += share * slope[new_blade]
-            add_row(form, i, share, form, new_blade)
-        for h in range(b, min(b + reach, stocks)):
-            share = link[h]
-            link[h] *= slope[new_blade]
-            add_row(chain, h, share, form, new_blade)
+        new, end = p.first[block] - base, p.first[block + 1] - base
+        for m in range(1, len(onward)):
+            terms = splat(0.0)
+            for c in range(0, columns, LANES):
+                terms += load(towards, (block, m, c)) * load(switched, c)
+            onward[m] = total(terms)
+        for row in range(new, end):
+            for b in range(0, step.shape[2], LANES):
+                store(step, (row, 0, b), 0.0)
+            for b in range(extent[base + row]):
+                terms = splat(0.0)
+                for c in range(0, columns, LANES):
+                    terms += load(form, (row * stocks + b, c)) * load(switched, c)
+                step[at(row), 0, at(b + 1)] = (
+                    total(terms) + slope[at(row * stocks + b)] * step[at(new), 0, at(b)]
+                )
+            store(step, (row, 0, stocks), step[row, 0, stocks])
+        for row in range(new, end):  # every state moves to its updated value plus beta P d
+            older = min(row + 1, end - 1)
+            for b in range(0, stocks, LANES):
+                ahead = splat(0.0)
+                for m in range(1, len(onward)):
+                    ahead += onward[at(m)] * load(leaves, (row, m, b))
+                for option in range(lines.options[block]):
+                    bought = b + lines.size[block, option]
+                    keep, fresh = next_week(step, new, older, 0, bought, stocks)
+                    ahead += keep * load(stays, (row, option, 0, b))
+                    ahead += fresh * load(stays, (row, option, 1, b))
+                for last in range(value.shape[1]):
+                    store(value, (base + row, last, b + 1), load(updated, (row, last, b)) + ahead)
+            for last in range(value.shape[1]):
+                store(value, (base + row, last, stocks), value[base + row, last, stocks])

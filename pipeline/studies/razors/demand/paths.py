@@ -1,245 +1,162 @@
-"""Households through time, given the tables of a solution: scored, simulated, or in expectation."""
+"""Households through the weeks of a panel, given a solution: scored, or simulated."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.numerics.lanes import LANES, store
+from pipeline.numerics.rolled import keep_loops_rolled
 from pipeline.numerics.vector_math import at
-from pipeline.studies.razors.demand.bellman import kernel
+from pipeline.studies.razors.demand.program import kernel, price_factors
+from pipeline.studies.razors.demand.solver import Solution
+from pipeline.studies.razors.demand.tables import (
+    Tables,
+    by_line,
+    entries_of,
+    states_of,
+    tabulate,
+    total_weight,
+)
+from pipeline.studies.razors.model import Market
 
 # No choice counts as less likely than this, which keeps running products in range.
 LEAST_CHANCE = 1e-100
-# Mass is not moved along choices this rare.
-NEVER = 1e-13
+REMEMBERED = 8  # sets of prices at each place, whose total weights are kept for later weeks
+NO_DRAWS = np.empty((0, 0))
 
 
-class Runs(NamedTuple):
-    """Stretches of states that one choice sends to one state, or to consecutive ones.
+class Shelves(NamedTuple):
+    """`excess[shown[week, place]]` are that week's prices over the lowest that are expected."""
 
-    Mass moves along a stretch in one vectorised loop.
-    """
-
-    place: np.ndarray
-    slot: np.ndarray
-    first: np.ndarray
-    length: np.ndarray
-    reached: np.ndarray  # from the first state
-    consecutive: np.ndarray
+    shown: np.ndarray
+    excess: np.ndarray
 
 
-@kernel
+class Weeks(NamedTuple):
+    """A panel's visits, weeks at home included: by week, then by place, and purchases last."""
+
+    shelves: Shelves
+    ends: np.ndarray  # [week, place]: the visit after its last
+    who: np.ndarray  # [visit]
+    slot: np.ndarray  # [visit]
+
+
+def shown_prices(market: Market, prices: np.ndarray) -> Shelves:
+    """From `prices[week, place, slot]`."""
+    shown = np.empty(prices.shape[:2], np.int64)
+    excess: list[np.ndarray] = []
+    for place, lowest in enumerate(market.lowest_prices):
+        distinct, number = np.unique(prices[:, place], axis=0, return_inverse=True)
+        shown[:, place] = len(excess) + number.ravel()
+        excess += list(distinct - lowest)
+    return Shelves(shown, np.array(excess))
+
+
+def by_week(
+    shelves: Shelves, place: np.ndarray, slot: np.ndarray, present: np.ndarray | bool
+) -> Weeks:
+    """From arrays by `[household, week]`."""
+    who, week = np.nonzero(np.full(place.shape, present))
+    slot, cell = slot[who, week], week * shelves.shown.shape[1] + place[who, week]
+    key = 2 * cell + (slot > 0)
+    order = key.astype(np.min_scalar_type(2 * shelves.shown.size)).argsort(kind="stable")
+    ends = np.bincount(cell, minlength=shelves.shown.size).cumsum().reshape(shelves.shown.shape)
+    return Weeks(shelves, ends, who[order].astype(np.uint32), slot[order].astype(np.uint8))
+
+
 def score_choices(
-    weights: np.ndarray,
-    following: np.ndarray,
-    factors: np.ndarray,
-    states: np.ndarray,
-    present: np.ndarray,
-    place: np.ndarray,
-    slot: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Each household's log probability of its purchases, given its visits (Eq. 15).
+    solution: Solution, weeks: Weeks, states: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each household's log probability of its purchases given its visits (Eq. 15), and its end.
 
-    `states` are moved on to those after the last week.
+    `states` are those of the first week, and the end is the state after the last.
     """
-    for i in range(len(states)):
-        state, product, total = at(states[i]), 1.0, 0.0
-        for week in range(place.shape[1]):
-            if not present[i, week]:
-                continue
-            k, chosen = at(place[i, week]), at(slot[i, week])
-            if k:
-                mass = 0.0
-                for j in range(weights.shape[2]):
-                    mass += weights[k, state, j] * factors[week, k, j]
-                chance = weights[k, state, chosen] * factors[week, k, chosen] / mass
-                product *= max(chance, LEAST_CHANCE)
-                if product < 1e-150:
-                    total, product = total + np.log(product), 1.0
-            state = at(following[k, state, chosen])
-        out[i], states[i] = total + np.log(product), state
+    return _follow(solution, weeks, states, NO_DRAWS, np.empty((0, 0), np.uint8))
 
 
-@kernel
 def draw_choices(
-    weights: np.ndarray,
-    following: np.ndarray,
-    factors: np.ndarray,
-    states: np.ndarray,
-    present: np.ndarray,
-    place: np.ndarray,
-    uniform: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """The slot that each household picks each week."""
-    for i in range(len(states)):
-        state = at(states[i])
-        for week in range(place.shape[1]):
-            if not present[i, week]:
-                out[i, week] = 0
-                continue
-            k, mass, chosen = at(place[i, week]), 0.0, 0
-            for j in range(weights.shape[2]):
-                mass += weights[k, state, j] * factors[week, k, j]
-            left = uniform[i, week] * mass
-            for j in range(weights.shape[2]):
-                if weights[k, state, j] > 0:
-                    chosen = j
-                    left -= weights[k, state, j] * factors[week, k, j]
-                    if left <= 0:
-                        break
-            out[i, week] = chosen
-            state = at(following[k, state, chosen])
-
-
-def push_forward(
-    weights: np.ndarray,
-    following: np.ndarray,
-    factor: np.ndarray,
-    frequency: np.ndarray,
-    prices: np.ndarray,
-    visits: np.ndarray,
-    mass: np.ndarray,
-    discounts: np.ndarray,
+    solution: Solution, weeks: Weeks, states: np.ndarray, uniform: np.ndarray
 ) -> np.ndarray:
-    """Expected packs and spending, [2, place, slot], from `mass[last place, state]`."""
-    chance, outlay, following, mass = _reachable(
-        weights, following, factor, frequency, prices, mass
-    )
-    runs = Runs(*np.empty((len(Runs._fields), following.size), np.uintp))
-    count = _find_runs(following, chance, runs)
-    time, here = np.zeros(mass.shape), np.zeros(mass.shape)
-    _pass_weeks(runs, count, chance, visits, discounts, mass, here, time)
-    return np.stack([(by_state @ time[..., None])[..., 0] for by_state in (chance, outlay)])
+    """The slots picked, by `[household, week]` like `uniform`."""
+    drawn = np.zeros(uniform.shape, np.uint8)
+    _follow(solution, weeks, states, uniform, drawn)
+    return drawn
 
 
-def _reachable(
-    weights: np.ndarray,
-    following: np.ndarray,
+def _follow(
+    solution: Solution, weeks: Weeks, states: np.ndarray, uniform: np.ndarray, drawn: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    tables, stocks = tabulate(solution), solution.program.stocks
+    places, lines, size = tables.weights.shape
+    entries = entries_of(tables, states, stocks).view(np.uint64)
+    logs, product = np.zeros(len(states)), np.ones(len(states))
+    factor = price_factors(solution.household.price, weeks.shelves.excess)
+    held, inverse = np.full((places, REMEMBERED), -1), np.empty((places, REMEMBERED, size))
+    room = held, inverse, np.empty(lines)
+    _walk(tables, weeks, factor, uniform, drawn, entries, product, logs, *room)
+    return logs + np.log(product), states_of(tables, entries.view(np.int64), stocks)
+
+
+@kernel
+def _walk(
+    t: Tables,
+    weeks: Weeks,
     factor: np.ndarray,
-    frequency: np.ndarray,
-    prices: np.ndarray,
-    mass: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Chances, outlays and next states by [place, slot, state], and `mass`, renumbered in order.
+    uniform: np.ndarray,
+    drawn: np.ndarray,
+    entries: np.ndarray,
+    product: np.ndarray,
+    logs: np.ndarray,
+    held: np.ndarray,
+    inverses: np.ndarray,
+    times: np.ndarray,
+) -> None:
+    """Move `entries` through the weeks, with the chance of each path in `product` and `logs`.
 
-    Only the states that `mass` can reach are kept. That is about a fifth of them, since a blade
-    with spares behind it is never let grow old.
+    With any `uniform`, the slots are `drawn` instead. `inverses` are one over the total weight at
+    the prices `held`.
     """
-    places, states, width = weights.shape
-    seen = np.asarray(mass.any(axis=0))
-    order, first = np.empty(states, np.int64), np.flatnonzero(seen)
-    order[: len(first)] = first
-    chance, outlay = np.empty((2, states, places, width))
-    _explore(weights, following, factor, frequency, prices, order, len(first), seen, chance, outlay)
-    kept, number = np.flatnonzero(seen), np.cumsum(seen) - 1
-    ahead = following[:, kept].swapaxes(1, 2)
-    chance, outlay = (x[kept].transpose(1, 2, 0) * seen[ahead] for x in (chance, outlay))
-    tables = chance, outlay, np.maximum(number, 0)[ahead], mass[:, kept]
-    return tuple(map(np.ascontiguousarray, tables))  # type: ignore[return-value]
-
-
-@kernel
-def _explore(
-    weights: np.ndarray,
-    following: np.ndarray,
-    factor: np.ndarray,
-    frequency: np.ndarray,
-    prices: np.ndarray,
-    order: np.ndarray,
-    count: int,
-    seen: np.ndarray,
-    chance: np.ndarray,
-    outlay: np.ndarray,
-) -> None:
-    """From the first `count` states in `order`, mark those `seen` and fill in their rows."""
-    places, _, width = weights.shape
-    done = 0
-    while done < count:
-        state = order[done]
-        for k in range(places):
-            for j in range(width):
-                chance[state, k, j] = outlay[state, k, j] = 0.0
-            for m in range(frequency.shape[1]):
-                if frequency[k, m] == 0:
-                    break
-                total = 0.0
-                for j in range(width):
-                    total += weights[k, state, j] * factor[k, m, j]
-                total = frequency[k, m] / total
-                for j in range(width):
-                    part = total * weights[k, state, j] * factor[k, m, j]
-                    part = part if part > 1e-100 else 0.0
-                    chance[state, k, j] += part
-                    outlay[state, k, j] += part * prices[k, m, j]
-            for j in range(width):
-                reached = following[k, state, j]
-                if chance[state, k, j] > NEVER and not seen[reached]:
-                    order[count], seen[reached], count = reached, True, count + 1
-        done += 1
-
-
-@kernel
-def _find_runs(following: np.ndarray, chance: np.ndarray, runs: Runs) -> int:
-    """Fill `runs`, and return how many there are."""
-    places, width, states = following.shape
-    count = 0
-    for k in range(places):
-        for j in range(width):
-            first = 0
-            while first < states:
-                reached, length, most = following[k, j, first], 1, chance[k, j, first]
-                rising = int(first + 1 < states and following[k, j, first + 1] == reached + 1)
-                while first + length < states:
-                    if following[k, j, first + length] != reached + rising * length:
-                        break
-                    most = max(most, chance[k, j, first + length])
-                    length += 1
-                if most > NEVER:
-                    runs.place[count], runs.slot[count], runs.first[count] = k, j, first
-                    runs.length[count], runs.reached[count] = length, reached
-                    runs.consecutive[count] = rising
-                    count += 1
-                first += length
-    return count
-
-
-@kernel
-def _pass_weeks(
-    runs: Runs,
-    count: int,
-    chance: np.ndarray,
-    visits: np.ndarray,
-    discounts: np.ndarray,
-    mass: np.ndarray,
-    here: np.ndarray,
-    time: np.ndarray,
-) -> None:
-    """Add up the discounted weeks spent at each [place, state], in `time`."""
-    places, states = mass.shape
-    place, slot, start, length, end, consecutive = runs
-    for discount in discounts:
-        for k in range(places):  # the week's visit (Eq. 10)
-            for state in range(states):
-                here[k, state] = 0.0
-            for last in range(places):
-                share = visits[last, k]
-                for state in range(states):
-                    here[k, state] += share * mass[last, state]
-        for k in range(places):
-            for state in range(states):
-                # Subnormal numbers are slow, so no mass is left to dwindle that far.
-                here[k, state] = here[k, state] if here[k, state] > 1e-30 else 0.0
-                time[k, state] += discount * here[k, state]
-                mass[k, state] = 0.0
-        for run in range(count):  # the purchase and the replacement (Eq. 6-9)
-            at_place, j, first, reached = place[run], slot[run], start[run], end[run]
-            if consecutive[run]:
-                for i in range(length[run]):
-                    moved = here[at_place, first + i] * chance[at_place, j, first + i]
-                    mass[at_place, reached + i] += moved
-            else:
-                total = 0.0
-                for i in range(length[run]):
-                    total += here[at_place, first + i] * chance[at_place, j, first + i]
-                mass[at_place, reached] += total
+    keep_loops_rolled()
+    weights, drawing, first = t.weights, len(uniform) > 0, 0
+    for week in range(len(weeks.ends)):
+        for place in range(len(weights)):
+            prices, end = weeks.shelves.shown[week, place], weeks.ends[week, place]
+            inverse = inverses[place, prices % REMEMBERED]
+            if first < end and held[place, prices % REMEMBERED] != prices:
+                held[place, prices % REMEMBERED] = prices
+                for block in range(len(t.bounds)):
+                    count, line = t.switch[block, place], t.line[block, place]
+                    by_line(t.relative[block, place], line, factor[prices], count, times)
+                    for e in range(t.bounds[block, 0], t.bounds[block, 1], LANES):
+                        store(inverse, e, 1 / total_weight(weights, place, times, count, e))
+            nothing, idle = weights[place, 0], t.following[place, 0]
+            for visit in range(first, end):
+                i, slot = weeks.who[at(visit)], int(weeks.slot[at(visit)])
+                entry = entries[i]
+                chance, reached = nothing[entry] * inverse[entry], int(idle[entry])
+                if uniform[i, week] >= chance if drawing else slot > 0:
+                    block = 0
+                    while int(entry) >= t.bounds[block, 1]:
+                        block += 1
+                    left = uniform[i, week] - chance if drawing else 0.0
+                    for j in range(1 if drawing else slot, factor.shape[1]):
+                        weight = weights[place, t.line[block, place, j], entry]
+                        weight *= t.relative[block, place, j]
+                        if weight > 0 or not drawing:
+                            slot, chance = j, weight * factor[prices, j] * inverse[entry]
+                            left -= chance
+                            if left <= 0:
+                                break
+                        elif j == 1:
+                            slot = 0
+                    own = t.line[block, place, slot]
+                    reached = t.lands[block, place, slot]
+                    if own < t.switch[block, place]:
+                        reached = int(t.following[place, own, entry])
+                    if drawing:
+                        drawn[i, week] = slot
+                running = product[i] * max(chance, LEAST_CHANCE)
+                if running < 1e-150:
+                    logs[i], running = logs[i] + np.log(running), 1.0
+                product[i], entries[i] = running, reached
+            first = end

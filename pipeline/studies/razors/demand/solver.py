@@ -1,95 +1,93 @@
-"""One household's dynamic program: set up from its coefficients, and solved."""
+"""One household's dynamic program, solved."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from pipeline.errors import ConvergenceError, NonFiniteError
+from pipeline.numerics.lanes import LANES
 from pipeline.numerics.size import check_size
-from pipeline.studies.razors.demand.bellman import Moves, Program, Scratch, fill_tables, sweep
-from pipeline.studies.razors.demand.newton import elimination, newton_step
-from pipeline.studies.razors.model import Household, Market, Starts, block_of, household, stationary
+from pipeline.studies.razors.demand.bellman import Choices, sweep, weigh_switches
+from pipeline.studies.razors.demand.newton import eliminate, substitute
+from pipeline.studies.razors.demand.program import BARRED, Program, at_prices, set_up
+from pipeline.studies.razors.demand.room import room_for, whole
+from pipeline.studies.razors.model import Household, Market, Starts, block_of, households
 from pipeline.studies.razors.settings import Model
 
-DULL = 1e-3
-# A price cut counts for at most this much utility, so that its exponential stays in range.
-MAX_SAVING = 600.0
 MAX_CELLS = 30_000_000
 FAST_STEPS, MAX_STEPS = 30, 3000
 
 
 @dataclass(frozen=True)
 class Solution:
+    """`cells` are the values as `bellman` lays them out. A state is `row * stocks + stock`."""
+
     market: Market
     household: Household
     program: Program
-    scratch: Scratch
-    value: np.ndarray
+    cells: np.ndarray
+    choices: Choices
     residual: float
 
     @cached_property
-    def tables(self) -> tuple[np.ndarray, np.ndarray]:
-        """Choice weights at the lowest prices, and next states, by [place, state, slot]."""
-        shape = (*self.value.shape, self.market.shelf.shape[1])
-        weights, following = np.zeros(shape), np.zeros(shape, np.uint32)
-        fill_tables(self.program, self.value, self.scratch, weights, following)
-        return weights, following
+    def value(self) -> np.ndarray:
+        """[last place, state]"""
+        by_place = self.cells[:, :, 1 : self.program.stocks + 1].swapaxes(0, 1)
+        return by_place.reshape(len(by_place), -1)
 
-    def factors(self, prices: np.ndarray) -> np.ndarray:
-        """What `prices[..., place, slot]` multiply the choice weights by."""
-        return _factors(self.household.price, prices - self.market.lowest_prices)
+    @property
+    def first(self) -> np.ndarray:
+        """Each block's first state, and then the number of states."""
+        return self.program.first * self.program.stocks
 
     def states(self, starts: Starts) -> np.ndarray:
         """Each household's first state, with a new blade."""
-        used = np.rint(starts.wait * (1 - self.household.retention[starts.system])).astype(int)
-        spares = np.where(starts.spares < 0, used, starts.spares)
+        spares = starts.spares
+        if spares.min(initial=0) < 0:
+            used = np.rint(starts.wait * (1 - self.household.retention[starts.system])).astype(int)
+            spares = np.where(spares < 0, used, spares)
         block = block_of(self.market, starts.system, starts.owner)
-        return self.program.first[block] + np.minimum(spares, self.program.stocks - 1)
+        return self.first[block] + np.minimum(spares, self.program.stocks - 1)
 
 
-def solve(
-    market: Market,
-    model: Model,
-    draw: np.ndarray,
-    tolerance: float,
-    guess: np.ndarray | None = None,
-) -> Solution:
-    """Newton steps to a Bellman residual of `tolerance`; owners first, since they stay owners."""
-    who = household(market, draw, model.max_price_coefficient)
-    program, scratch = set_up(market, model, who)
-    first, systems, packs = program.first, len(market.systems), len(market.blades)
-    value = np.zeros((len(market.shelf), first[-1])) if guess is None else guess.copy()
-    if model.discount == 0:
-        return Solution(market, who, program, scratch, value, 0.0)
-    updated, moves = np.empty_like(value), Moves(*np.empty((2, packs + 1, first[-1])))
-    room = elimination(program)
-    worst = 0.0
-    for low, high in ((0, systems), (systems, len(first) - 1)):
-        span = slice(first[low], first[high])
-        if low and guess is None:
-            others = np.s_[first[market.tied] : first[market.tied + 1]]
-            value[:, span] = np.delete(value[:, : first[low]], others, axis=1)
-        for step in range(MAX_STEPS):
-            residual = max(
-                sweep(program, value, block, scratch, updated, moves) for block in range(low, high)
-            )
-            if residual <= tolerance:
-                break
-            # The Jacobian ignores last week's place. Where that matters, plain steps fill it in.
-            if step < FAST_STEPS or step % 20 == 0:
-                newton_step(program, low, high, value, updated, moves, room)
-            else:
-                value[:, span] = updated[:, span]
-        else:
-            raise ConvergenceError(
-                f"A household's program kept a residual of {residual:.2g} after {MAX_STEPS} steps. "
-                "Lower model.discount, or fix sd.visit_persistence at a small value."
-            )
-        worst = max(worst, residual)
-    if not np.isfinite(value.sum()):
-        raise NonFiniteError("A household's values are not finite. Check any fixed parameters.")
-    return Solution(market, who, program, scratch, value, worst)
+def solve(market: Market, model: Model, draw: np.ndarray, tolerance: float) -> Solution:
+    """From values of zero to a Bellman residual of `tolerance`."""
+    return next(solve_each(market, model, draw[None], tolerance))
+
+
+def solve_each(
+    market: Market, model: Model, draws: np.ndarray, tolerance: float
+) -> Iterator[Solution]:
+    people = households(market, draws, model.max_price_coefficient)
+    for who, program in zip(people, set_up(market, model, people), strict=True):
+        yield _converge(market, model, who, program, None, tolerance)
+
+
+def solve_again(known: Solution, market: Market, model: Model, tolerance: float) -> Solution:
+    """The household of `known` in a market that differs only in its prices."""
+    program = at_prices(known.program, market, known.household)
+    return _converge(market, model, known.household, program, known.cells.copy(), tolerance)
+
+
+def zero_values(program: Program) -> np.ndarray:
+    cells = np.zeros((program.first[-1], len(program.share), whole(program.stocks + 1) + LANES))
+    cells[:, :, 0] = BARRED
+    return cells
+
+
+def no_choices(program: Program) -> Choices:
+    relative = np.empty((len(program.salvage), *program.shelf.shape))
+    return Choices(np.empty(program.first[-1], np.int64), np.empty(relative.shape[:2]), relative)
+
+
+def take_update(program: Program, low: int, high: int, value: np.ndarray, new: np.ndarray) -> None:
+    """A plain Bellman step: a sweep's `updated` values replace those of its blocks."""
+    rows, stocks = value[program.first[low] : program.first[high]], program.stocks
+    rows[:, :, 1:stocks] = new[: len(rows), :, : stocks - 1]
+    rows[:, :, stocks:] = new[: len(rows), :, stocks - 1, None]
 
 
 def check_states(market: Market, model: Model) -> None:
@@ -103,43 +101,44 @@ def check_states(market: Market, model: Model) -> None:
     )
 
 
-def set_up(market: Market, model: Model, who: Household) -> tuple[Program, Scratch]:
-    system, stocks = market.blocks.system, model.stock_cap + 1
-    wear = np.log(np.clip(who.retention[system], 1e-12, 1 - 1e-12))
-    dull = np.clip(np.ceil(np.log(DULL) / wear), 2, model.max_age).astype(np.int64)
-    ages = np.arange(dull.max() + 1)
-    flow = who.utility[system, None] * np.exp(wear[:, None] * ages) * (ages < dull[:, None])
-    lowest = market.lowest_prices
-    program = Program(
-        float(model.discount),
-        stocks,
-        np.append(0, np.cumsum((dull + 1) * stocks)),
-        flow,
-        who.salvage * who.utility[system],
-        who.habit,
-        np.append(market.blades, 0),
-        market.blocks.target,
-        market.shelf,
-        1 + (market.shelf >= 0).sum(axis=1),
-        np.where(market.shelf >= 0, who.price * lowest - who.purchase, 0.0),
-        _factors(who.price, market.prices - lowest[:, None]),
-        market.frequency,
-        who.visits,
-        stationary(who.visits),
-    )
-    size, padded = len(ages) * stocks, (len(ages), stocks + market.blades.max())
-    places, combinations, slots = market.prices.shape
-    shapes: tuple = (
-        (slots, size),
-        size,
-        padded,
-        padded,
-        size,
-        (combinations, size),
-        (places, size),
-    )
-    return program, Scratch(*map(np.empty, shapes))
-
-
-def _factors(coefficient: float, excess: np.ndarray) -> np.ndarray:
-    return np.exp(-np.clip(coefficient * excess, -MAX_SAVING, MAX_SAVING))
+def _converge(
+    market: Market,
+    model: Model,
+    who: Household,
+    program: Program,
+    guess: np.ndarray | None,
+    tolerance: float,
+) -> Solution:
+    """Newton steps; owners first, since they stay owners."""
+    moves, scratch, elimination = room_for(market, model)
+    first, systems, tied, worst = program.first, len(market.systems), market.tied, 0.0
+    value, choices = zero_values(program) if guess is None else guess, no_choices(program)
+    for low, high in ((0, systems), (systems, len(first) - 1)):
+        if low and guess is None:
+            others = value[: first[tied]], value[first[tied + 1] : first[low]]
+            np.concatenate(others, out=value[first[low] :])
+        blocks = program, market.lines, low, high
+        for step in range(MAX_STEPS):
+            weigh_switches(program, low, high, value, choices, moves)
+            residual = sweep(*blocks, value, choices, moves, scratch)
+            if not math.isfinite(residual):
+                raise NonFiniteError(
+                    "A household's values are not finite. Check any fixed parameters."
+                )
+            if model.discount == 0:  # the future counts for nothing, so its values stay zero
+                residual = 0.0
+            if residual <= tolerance:
+                break
+            # The Jacobian ignores last week's place. Where that matters, plain steps fill it in.
+            if step < FAST_STEPS or step % 20 == 0:
+                eliminate(*blocks, choices.extent, moves, elimination)
+                substitute(*blocks, value, choices.extent, moves, elimination)
+            else:
+                take_update(program, low, high, value, moves.updated)
+        else:
+            raise ConvergenceError(
+                f"A household's program kept a residual of {residual:.2g} after {MAX_STEPS} steps. "
+                "Lower model.discount, or fix sd.visit_persistence at a small value."
+            )
+        worst = max(worst, residual)
+    return Solution(market, who, program, value, choices, worst)

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from pipeline.numerics.tasks import Mapper
-from pipeline.studies.razors.demand.paths import push_forward
-from pipeline.studies.razors.demand.solver import Solution, solve
+from pipeline.studies.razors.demand.flows import Mass, gathered, push_forward
+from pipeline.studies.razors.demand.solver import Solution, solve_again, solve_each
 from pipeline.studies.razors.model import Market, Starts, population_types
 from pipeline.studies.razors.settings import Model
 
@@ -46,11 +46,11 @@ class Demand:
         self,
         draws: np.ndarray,
         multipliers: Iterable[np.ndarray],
-        masses: Sequence[np.ndarray] | None = None,
+        masses: Sequence[Mass] | None = None,
     ) -> Sales:
         """For each of `multipliers[format, (razor packs, refills)]` on the tied system's prices.
 
-        Each type begins from its `masses[last place, state]`, or else from `starts`.
+        Each type begins from its own of `masses`, or else from `starts`.
         """
         markets = [self.market.scaled(one) for one in multipliers]
         task = partial(_sales, markets, self.model, self.discounts, self.tolerance)
@@ -101,21 +101,19 @@ def keep_types(
 
 
 def expected_sales(
-    solution: Solution, start: Starts | np.ndarray, discounts: np.ndarray
+    solution: Solution, mass: Mass, discounts: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """Packs and spending by [place, slot], and consumer surplus.
+    """Packs and spending by [place, slot], and consumer surplus."""
+    row, stock = np.divmod(mass.state, solution.program.stocks)
+    value = float(mass.share @ solution.cells[row, mass.place, stock + 1])
+    return push_forward(solution, mass, discounts), value / solution.household.price
 
-    `start` is a mass by [last place, state], or households that spent last week at home.
-    """
-    program, mass = solution.program, start
-    if isinstance(mass, Starts):
-        first, mass = mass, np.zeros_like(solution.value)
-        mass[0] = np.bincount(solution.states(first), first.weight, mass.shape[1])
-        mass /= len(first.system)
-    surplus = float(np.vdot(mass, solution.value)) / solution.household.price
-    shelves = (program.factor, program.frequency, solution.market.prices)
-    sold = push_forward(*solution.tables, *shelves, program.visits, mass, discounts)
-    return sold, surplus
+
+def first_mass(solution: Solution, starts: Starts) -> Mass:
+    """Households that spent last week at home."""
+    state = solution.states(starts)
+    weight = np.ones(len(state)) if starts.weight is None else starts.weight
+    return gathered(np.zeros_like(state), state, weight / len(state))
 
 
 def _sales(
@@ -123,14 +121,15 @@ def _sales(
     model: Model,
     discounts: np.ndarray,
     tolerance: float,
-    types: list[tuple[np.ndarray, Starts | np.ndarray]],
+    types: list[tuple[np.ndarray, Starts | Mass]],
 ) -> tuple[np.ndarray, np.ndarray]:
     sold = np.empty((len(types), len(markets), 2, *markets[0].shelf.shape))
     surplus = np.empty(sold.shape[:2])
-    for i, (draw, start) in enumerate(types):
-        guess = None
+    firsts = solve_each(markets[0], model, np.array([draw for draw, _ in types]), tolerance)
+    for i, (solution, (_, start)) in enumerate(zip(firsts, types, strict=True)):
+        mass = start if isinstance(start, Mass) else first_mass(solution, start)
         for j, market in enumerate(markets):
-            solution = solve(market, model, draw, tolerance, guess)
-            guess = solution.value
-            sold[i, j], surplus[i, j] = expected_sales(solution, start, discounts)
+            if j:
+                solution = solve_again(solution, market, model, tolerance)
+            sold[i, j], surplus[i, j] = expected_sales(solution, mass, discounts)
     return sold, surplus

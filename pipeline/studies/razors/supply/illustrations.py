@@ -8,7 +8,7 @@ from pipeline.studies.razors.demand.solver import Solution
 def replacement_gains(solution: Solution) -> pd.DataFrame:
     """Eq. 12 less Eq. 13 in money, after a week at home, by spare blades and the blade's state."""
     program, tied, who = solution.program, solution.market.tied, solution.household
-    value = solution.value[0, program.first[tied] : program.first[tied + 1]]
+    value = solution.value[0, solution.first[tied] : solution.first[tied + 1]]
     value = program.discount * value.reshape(-1, program.stocks) / who.price
     return pd.DataFrame(
         {
@@ -26,7 +26,7 @@ def pack_values(solution: Solution) -> pd.DataFrame:
     market, program, who = solution.market, solution.program, solution.household
     top, rows = program.stocks - 1, []
     for place, name in enumerate(market.formats, 1):
-        value = solution.value[place, program.first[market.tied] : program.first[market.tied + 1]]
+        value = solution.value[place, solution.first[market.tied] : solution.first[market.tied + 1]]
         new, dull = value[: top + 1], value[-top - 1 :]
         stocks = range(1, top + market.blades.max() + 1)
         after = [dull[0], *(max(dull[min(b, top)], new[min(b - 1, top)]) for b in stocks)]

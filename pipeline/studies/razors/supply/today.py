@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline.numerics.logsum import log_sum
 from pipeline.numerics.tasks import Mapper
+from pipeline.studies.razors.demand.flows import Mass, gathered
 from pipeline.studies.razors.demand.likelihood import Structural
 from pipeline.studies.razors.model import population_types
 from pipeline.studies.razors.supply.demand import keep_types
@@ -19,11 +20,11 @@ RIVALS = 0.15
 
 @dataclass(frozen=True)
 class Types:
-    """Coefficients, weights that give a household's average, and each `[last place, state]`."""
+    """Coefficients, weights that give a household's average, and where each stands."""
 
     draws: np.ndarray
     weights: np.ndarray
-    masses: list[np.ndarray]
+    masses: list[Mass]
 
     def take(self, rows: np.ndarray) -> "Types":
         return Types(self.draws[rows], self.weights[rows], [self.masses[row] for row in rows])
@@ -77,14 +78,12 @@ def _resembled(logs: np.ndarray, marginal: np.ndarray, weights: np.ndarray) -> n
     return np.asarray(chance / chance.sum())
 
 
-def _masses(history: Structural, marginal: np.ndarray, draws: np.ndarray) -> list[np.ndarray]:
+def _masses(history: Structural, marginal: np.ndarray, draws: np.ndarray) -> list[Mass]:
     """Each history leaves a type with a razor or none, a system, a stock and a blade's age."""
-    panel, masses = history.panel, []
+    panel = history.panel
     last = panel.present.shape[1] - 1 - panel.present[:, ::-1].argmax(axis=1)
     place = panel.place[np.arange(len(last)), last]
-    for draw in draws:
-        solution, logs, states = history.follow(draw)
-        mass = np.zeros_like(solution.value)
-        np.add.at(mass, (place, states), _resembled(logs, marginal, panel.weights))
-        masses.append(mass)
-    return masses
+    return [
+        gathered(place, states, _resembled(logs, marginal, panel.weights))
+        for logs, states in history.follow(draws)
+    ]

@@ -7,11 +7,22 @@ from pipeline.errors import InputError
 from pipeline.numerics.tasks import in_turn
 from pipeline.studies.razors.demand.likelihood import Structural
 from pipeline.studies.razors.demand.solver import check_states, solve
+from pipeline.studies.razors.demand.tables import entries_of, tabulate
 from pipeline.studies.razors.model import Panel, Starts, block_of, population_types
-from pipeline.studies.razors.supply.demand import Demand, expected_sales
+from pipeline.studies.razors.supply.demand import Demand, expected_sales, first_mass
 
 # Table 3's means, but a keener and less price-sensitive shaver, who switches and sticks to stores.
 KEEN = np.array([0.8, 0.5, 0.2, 0.1, -0.7, -0.5, -1.5, -1.5, 0.3, -2.0, 1.0, 0.5, -0.5, 1.5])
+
+
+def chances(solution):
+    """[state, place, slot], at the lowest prices."""
+    states = np.arange(solution.first[-1])
+    tables, block = tabulate(solution, states), solution.first.searchsorted(states, "right") - 1
+    entry = entries_of(tables, states, solution.program.stocks)[:, None, None]
+    place = np.arange(len(tables.weights))[:, None]
+    weights = tables.weights[place, tables.line[block], entry] * tables.relative[block]
+    return weights / weights.sum(axis=2, keepdims=True)
 
 
 @pytest.mark.parametrize("which", range(3))
@@ -29,8 +40,7 @@ def test_the_default_tolerance_leaves_choice_probabilities_alone(world, defaults
             solve(world.market, defaults.model, draw, tolerance)
             for tolerance in (defaults.estimate.tolerance, 1e-9)
         )
-        chances = [x.tables[0] / x.tables[0].sum(axis=2, keepdims=True) for x in (loose, tight)]
-        assert np.abs(chances[0] - chances[1]).max() < 0.01
+        assert np.abs(chances(loose) - chances(tight)).max() < 0.01
 
 
 def test_extreme_households_are_solved(world, defaults):
@@ -39,13 +49,13 @@ def test_extreme_households_are_solved(world, defaults):
     for draw in population_types(market.names, wide, 32, 0):
         solution = solve(market, defaults.model, draw, 1e-4)
         assert solution.residual <= 1e-4
-        assert np.isfinite(solution.tables[0]).all()
+        assert np.isfinite(chances(solution)).all()
 
 
 def test_pushed_demand_agrees_with_simulated_households(world, defaults):
     market, rng, count, weeks = world.market, np.random.default_rng(0), 40, 30
     solution, starts = solve(market, defaults.model, KEEN, 1e-6), world.starts(count, rng)
-    pushed, _ = expected_sales(solution, starts, np.ones(weeks))
+    pushed, _ = expected_sales(solution, first_mass(solution, starts), np.ones(weeks))
     ladder, totals = solution.household.visits.cumsum(axis=1), np.zeros((300, *pushed.shape))
     for total in totals:
         place = np.zeros((count, weeks), np.uint8)
@@ -78,7 +88,7 @@ def test_the_probabilities_of_all_histories_sum_to_one(world, defaults):
 def test_the_paper_s_rule_gives_the_first_stock(world, defaults):
     solution = solve(world.market, defaults.model, KEEN, 1e-3)
     starts = Starts(np.array([3, 3]), np.array([False, False]), np.array([-1, 5]), np.full(2, 20))
-    first = solution.program.first[block_of(world.market, starts.system, starts.owner)]
+    first = solution.first[block_of(world.market, starts.system, starts.owner)]
     assert (solution.states(starts) - first).tolist() == [16, 5]  # 20 x (1 - 0.18)
 
 
