@@ -20,7 +20,9 @@ def linear(design: np.ndarray, parameters: np.ndarray) -> np.ndarray:
 
 def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     product = left * right[..., :1]
-    product[..., 1:] += left[..., :1] * right[..., 1:]
+    value = product[..., 0].copy()
+    product += left[..., :1] * right
+    product[..., 0] = value
     return product
 
 

@@ -137,3 +137,19 @@ def test_errors_across_kinks_see_past_a_ripple_that_misleads_the_slopes():
     fit = finish_fit(misleading, space, [end], 100, hessian=False)
     wide = errors_across_kinks(fit, space, height)
     assert wide.covariance == pytest.approx(np.linalg.inv(precision), rel=0.1)
+
+
+@pytest.mark.parametrize("ceiling", [np.inf, 1 + 1e-8])
+def test_one_sided_errors_hold_along_a_weak_direction_and_beside_a_bound(ceiling):
+    curvature = np.array([[1e8, 1e8 - 1], [1e8 - 1, 1e8]])
+
+    def objective(theta):
+        assert theta.max() <= ceiling
+        gap = np.expm1(theta - 1)
+        slope = -np.exp(theta - 1) * (curvature @ gap)
+        return Evaluation(-0.5 * gap @ curvature @ gap, slope, 1.3 * curvature)
+
+    space = ParameterSpace(tuple(Parameter(name, 1, 2 - ceiling, ceiling) for name in "ab"))
+    fit = finish_fit(objective, space, [Climb(np.ones(2), 0, 0, 1)], 1, one_sided=True)
+    assert fit.errors_from == "the Hessian"
+    assert fit.covariance == pytest.approx(np.linalg.inv(curvature), rel=1e-2)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from pipeline.numerics.lane_math import exp_lanes, normal_lanes
-from pipeline.numerics.lanes import LANES, aligned, any_of, in_lanes, largest, load, store, where
+from pipeline.numerics.lanes import LANES, aligned, any_of, largest, load, store, where
 from pipeline.numerics.machine_code import inlined, lean
 from pipeline.numerics.quadrature import unit_nodes
 
@@ -36,7 +36,8 @@ def expectations(
     """
     first = np.maximum(np.trunc(print_mean - TAIL * sd), 1)
     last = np.trunc(np.maximum(np.maximum(print_mean, ebook_mean), 1) + TAIL * sd)
-    return _integrate(first, last, print_mean, ebook_mean, 0.0, sd, 4 if slopes else 1)
+    found = _integrate(first, last, print_mean, ebook_mean, 0.0, sd, 4 if slopes else 1)
+    return np.moveaxis(found, (0, 1), (-2, -1))
 
 
 def record_probabilities(
@@ -56,57 +57,60 @@ def record_probabilities(
     they are seen at all; `hidden` is the chance that they are not. An empty record is no purchase
     or a hidden one, and an unknown format is summed over (footnote 9).
 
-    Returns `[record, level, holding, 5]`, where holding 0 is a non-owner: the probability, its
+    Returns `[5, level, holding, record]`, where holding 0 is a non-owner: the probability, its
     three slopes, and its slope in the retailer chance. All are multiplied by exp(shift[record]),
     also returned, which keeps a quantity far in the tail from underflowing.
     """
-    group, period, genre, kind, count, outlet = records.T
-    prints, ebooks = print_mean[group, period, genre][..., None], ebook_mean[group, period, genre]
-    tops = prints.max(axis=(1, 2)), ebooks.max(axis=(1, 2))
-    top = np.select([kind == EBOOK, kind == UNKNOWN], [tops[1], np.maximum(*tops)], tops[0])
-    shifts = np.where(kind == NONE, 0.0, 0.5 * (np.maximum(count - top, 0.0) / sd) ** 2)
-    books = np.maximum(count, 1)[:, None, None]
-    cell = _integrate(books, books, prints, ebooks, shifts[:, None, None], sd, 4)
+    group, period, genre, kind, count, outlet = records.T.copy()
+    place = np.ravel_multi_index((group, period, genre), print_mean.shape[:3])
 
-    found, owner = np.zeros((len(records), 2, ebooks.shape[2] + 1, 5)), np.s_[:, :, 1:]
-    in_print = ((kind == PRINT) | (kind == UNKNOWN))[:, None, None]
-    digital = (kind == EBOOK) | (kind == UNKNOWN) & ((outlet == seller) | (outlet < 0))
-    there = seen[period, genre, :, outlet][:, None, None, None]
-    for side, (holdings, quantity) in enumerate(
-        ((np.s_[:1], NONOWNER_PRINT), (np.s_[1:], OWNER_PRINT))
-    ):
-        printed = (cell[:, :, :, quantity] if side else cell[:, :, :1, quantity]) * (
-            in_print / books
-        )[..., None]
-        found[:, :, holdings, :4], found[:, :, holdings, 4] = (
-            printed * there[..., side],
-            printed[..., 0],
-        )
-    found[owner][..., :4] += (
-        cell[:, :, :, OWNER_EBOOKS] * (digital[:, None, None] / books)[..., None]
+    def by_record(table: np.ndarray, rows: np.ndarray = place) -> np.ndarray:
+        return np.moveaxis(table.reshape(-1, *table.shape[3:]), 0, -1).take(rows, axis=-1)
+
+    prints, ebooks = by_record(print_mean)[:, None], by_record(ebook_mean)
+    top = np.maximum(
+        np.where(kind == EBOOK, -np.inf, prints.max(axis=(0, 1))),
+        np.where(kind == PRINT, -np.inf, ebooks.max(axis=(0, 1))),
     )
+    shifts, books = 0.5 * (np.maximum(count - top, 0.0) / sd) ** 2, np.maximum(count, 1)
+    shifts[kind == NONE] = 0.0
+    cell = _integrate(books, books, prints, ebooks, shifts, sd, 4)
+
+    found = np.empty((5, 2, ebooks.shape[1] + 1, len(records)))
+    in_print = ((kind == PRINT) | (kind == UNKNOWN)) / books
+    digital = (kind == EBOOK) | (kind == UNKNOWN) & ((outlet == seller) | (outlet < 0))
+    other, owner, there = (
+        cell[NONOWNER_PRINT, :, :, 0],
+        cell[OWNER_PRINT],
+        seen[period, genre, :, outlet],
+    )
+    found[4, :, 0], found[4, :, 1:] = other[0] * in_print, owner[0] * in_print
+    found[:4, :, 0] = other * (in_print * there[:, 0])
+    found[:4, :, 1:] = owner * (in_print * there[:, 1]) + cell[OWNER_EBOOKS] * (digital / books)
 
     empty = np.flatnonzero(kind == NONE)
-    where_seen = group[empty], period[empty], genre[empty]
-    found[empty] = _nothing_seen(
-        prints[empty], ebooks[empty], sd, any_print[where_seen], hidden[where_seen[1:]]
-    )
+    some, unseen = by_record(any_print, place[empty]), hidden[period[empty], genre[empty]].T
+    found[..., empty] = _nothing_seen(prints[..., empty], ebooks[..., empty], sd, some, unseen)
     return found, shifts
 
 
 def _nothing_seen(
     prints: np.ndarray, ebooks: np.ndarray, sd: float, any_print: np.ndarray, hidden: np.ndarray
 ) -> np.ndarray:
-    """The rows of `record_probabilities` for empty records."""
+    """`record_probabilities` of empty records."""
     zp, ze = (1 - prints) / sd, (1 - ebooks) / sd
     dense_p, dense_e = (np.exp(-0.5 * z * z) / (ROOT_TWO_PI * sd) for z in (zp, ze))
-    found, unseen = np.zeros((len(prints), 2, ebooks.shape[2] + 1, 5)), hidden[:, None, None]
-    other, owner = np.moveaxis(found[:, :, :1], -1, 0), np.moveaxis(found[:, :, 1:], -1, 0)
-    other[0], other[1] = ndtr(zp) + unseen[..., 0] * ndtr(-zp), (unseen[..., 0] - 1) * dense_p
-    other[3], other[4] = other[1] * zp, ndtr(-zp)
-    owner[0], owner[1], owner[2] = ndtr(zp) * ndtr(ze), -dense_p * ndtr(ze), -dense_e * ndtr(zp)
-    owner[3], owner[4] = owner[1] * zp + owner[2] * ze, any_print[..., 0]
-    found[:, :, 1:, :4] += unseen[..., 1:] * any_print
+    found, no_print, no_ebook = (
+        np.zeros((5, 2, ebooks.shape[1] + 1, zp.shape[2])),
+        ndtr(zp),
+        ndtr(ze),
+    )
+    other, owner = found[:, :, :1], found[:, :, 1:]
+    other[4], other[1] = ndtr(-zp), (hidden[0] - 1) * dense_p
+    other[0], other[3] = no_print + hidden[0] * other[4], other[1] * zp
+    owner[0], owner[1], owner[2] = no_print * no_ebook, -dense_p * no_ebook, -dense_e * no_print
+    owner[3], owner[4] = owner[1] * zp + owner[2] * ze, any_print[:, :, 0]
+    owner[:4] += hidden[1] * any_print.transpose(2, 0, 1, 3)
     return found
 
 
@@ -119,13 +123,16 @@ def _integrate(
     sd: float,
     parts: int,
 ) -> np.ndarray:
-    """exp(shift) times `expectations`, over the counts of books from `first` to `last`."""
-    given = np.array(np.broadcast_arrays(first, last, print_mean, ebook_mean, shift), dtype=float)
-    rows = in_lanes(given.reshape(5, -1).T)
-    found = aligned(6, parts, rows.shape[1])
+    """exp(shift) times `expectations` over `first` to `last` books, as `[quantity, part, ...]`."""
+    given = (first, last, print_mean, ebook_mean, shift)
+    shape = np.broadcast_shapes(*map(np.shape, given))
+    size = math.prod(shape)
+    rows, found = aligned(5, size + -size % LANES), aligned(6, parts, size + -size % LANES)
+    for row, values in zip(rows, given, strict=True):
+        row[:size].reshape(shape)[...] = values
     _add_counts(rows, float(sd), found)
-    found[:, 1:] /= sd
-    return np.moveaxis(found[..., : given[0].size], -1, 0).reshape(*given.shape[1:], 6, parts)
+    found[:, 1:] *= 1 / sd
+    return found[..., :size].reshape(6, parts, *shape)
 
 
 @inlined

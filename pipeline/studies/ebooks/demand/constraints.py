@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 
 from pipeline.errors import ConvergenceError, NumericalError
 from pipeline.inference.optimise import Climb
+from pipeline.studies.ebooks.demand.aggregates import aggregate_residuals
 from pipeline.studies.ebooks.demand.criterion import Criterion
-from pipeline.studies.ebooks.demand.likelihood import aggregate_residuals
 from pipeline.studies.ebooks.demand.solution import Demand
 
 # A weight on the moments at which their covariance is that of constraints, to several digits.
@@ -32,10 +32,11 @@ def impose_aggregates(criterion: Criterion, start: Climb) -> tuple[Criterion, Cl
         point = space.admit(start.point + basis @ step)
         try:
             with np.errstate(all="ignore"):
-                found = micro(point)
-                moments = aggregate_residuals(Demand(criterion.model, point), criterion.aggregates)
-            if np.isfinite(found.value):
-                return here.value - found.value, -found.gradient, moments
+                demand = Demand(criterion.model, point)
+                value, gradient = micro.with_gradient(demand)
+                moments = aggregate_residuals(demand, criterion.aggregates)
+            if np.isfinite(value):
+                return here.value - value, -gradient, moments
         except NumericalError:
             pass
         return 1e12, np.zeros(len(free)), np.ones((count, 1 + len(free)))

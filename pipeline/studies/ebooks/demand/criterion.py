@@ -1,6 +1,7 @@
 """What the estimator maximises: the likelihood and the aggregate moments (Section 5.1)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,8 @@ from pipeline.inference.optimise import (
 from pipeline.inference.parameters import ParameterSpace
 from pipeline.inference.priors import Priors
 from pipeline.numerics.size import check_size
-from pipeline.studies.ebooks.demand.likelihood import Aggregates, aggregate_residuals, cell_scores
+from pipeline.studies.ebooks.demand.aggregates import Aggregates, aggregate_residuals
+from pipeline.studies.ebooks.demand.micro import Micro
 from pipeline.studies.ebooks.demand.panel import Cells, Panel, collapse
 from pipeline.studies.ebooks.demand.solution import Demand
 from pipeline.studies.ebooks.demand.starts import parameter_space
@@ -43,13 +45,16 @@ class Criterion:
 
     def __call__(self, parameters: np.ndarray) -> Evaluation:
         demand = Demand(self.model, parameters)
-        return from_scores(*cell_scores(demand, self.cells), self.cells.counts) + self._rest(demand)
+        return from_scores(*self.micro.scores(demand), self.cells.counts) + self._rest(demand)
 
-    def gradient(self, parameters: np.ndarray) -> np.ndarray:
-        """Without the outer product of the scores."""
-        demand = Demand(self.model, parameters)
-        micro = self.cells.counts @ cell_scores(demand, self.cells)[1]
-        return np.asarray(micro + self._rest(demand).gradient)
+    def with_gradient(self, demand: Demand) -> tuple[float, np.ndarray]:
+        """The criterion and its gradient, without the scores behind the information."""
+        (value, gradient), rest = self.micro.total(demand), self._rest(demand)
+        return value + rest.value, gradient + rest.gradient
+
+    @cached_property
+    def micro(self) -> Micro:
+        return Micro(self.model, self.cells)
 
     def _rest(self, demand: Demand) -> Evaluation:
         moments = aggregate_residuals(demand, self.aggregates)
@@ -73,7 +78,7 @@ class Criterion:
     def score_covariance(self, parameters: np.ndarray) -> np.ndarray:
         """Clustered by household, plus what the aggregates' sampling errors and any priors add."""
         demand, cells = Demand(self.model, parameters), self.cells
-        scores = cell_scores(demand, cells)[1]
+        scores = self.micro.scores(demand)[1]
         members = sparse.csr_array((cells.weights, (cells.household, cells.of_row)))
         slopes = self.stiffness * aggregate_residuals(demand, self.aggregates)[:, 1:]
         if self.priors is not None:

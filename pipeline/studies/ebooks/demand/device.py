@@ -7,6 +7,7 @@ last period everything stays as it is then.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from pipeline.numerics import jets
 from pipeline.numerics.dynamic import solve_logit_program, value_slopes
@@ -85,16 +86,21 @@ def solve_adoption(
     value, residual = _last_value(flow[:, -1], price_weight, beliefs, discount)
     advantage = np.empty_like(flow)
     for period in reversed(range(periods)):
-        keep = flow[:, period] + discount * np.einsum("j,bjsp->bsp", beliefs.outlook[period], value)
+        flat = value.reshape(*value.shape[:2], -1)
+        keep = flow[:, period] + (discount * beliefs.outlook[period] @ flat).reshape(
+            flow[:, 0].shape
+        )
         advantage[:, period] = (keep[:, period + 1] - prices[period] * price_weight)[:, None] - keep
         if 0 < period < periods - 1:
-            keep = flow[:, None, period] + discount * np.einsum(
-                "ij,bjsp->bisp", beliefs.transition, value
+            keep = flow[:, None, period] + (discount * beliefs.transition @ flat).reshape(
+                value.shape
             )
             buy = keep[:, :, period + 1] - beliefs.nodes[period][:, None] * price_weight[:, None]
             value = keep + jets.soft_plus(buy[:, :, None] - keep)
 
-    purchase, wait = jets.logistic(advantage), jets.logistic(-advantage)
+    purchase = jets.logistic(advantage)
+    wait = -purchase
+    wait[..., 0] = expit(-advantage[..., 0])
     opening, kept = np.zeros_like(flow), np.zeros_like(flow)
     sales = np.empty_like(flow[:, :, 0])
     opening[:, 0, 0, 0] = 1
@@ -123,9 +129,8 @@ def _last_value(
     utility[:, 1] = (flow[:, None, -1] - nodes[:, None] * price_weight[:, None])[:, :, None]
     utility = utility.reshape(households, 2, -1, width)
     stay = np.eye(holdings)
-    moves = np.stack(
-        [np.kron(beliefs.transition, m) for m in (stay, np.tile(stay[-1], (holdings, 1)))]
-    )
+    after = np.stack([stay, np.tile(stay[-1], (holdings, 1))])[:, None, :, None]
+    moves = (beliefs.transition[:, None, :, None] * after).reshape(2, utility.shape[2], -1)
     policy = solve_logit_program(utility[..., 0], moves, discount)
     value = jets.jet(policy.value, value_slopes(policy, utility[..., 1:], moves, discount))
     return value.reshape(households, len(nodes), holdings, width), policy.residual

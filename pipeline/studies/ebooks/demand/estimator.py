@@ -122,7 +122,7 @@ def finish(criterion: Criterion, climbs: list[Climb | str], exact: bool = False)
         climbs,
         criterion.observations,
         score_covariance=criterion.score_covariance if repeated or weighted or exact else None,
-        gradient=criterion.gradient,
+        gradient=lambda point: criterion.with_gradient(Demand(criterion.model, point))[1],
         one_sided=True,
     )
     floors = criterion.floors(Demand(criterion.model, fit.estimate))

@@ -6,12 +6,13 @@ import pytest
 from pipeline.inference.results import AT_BOUND, UNIDENTIFIED
 from pipeline.numerics.derivatives import jacobian
 from pipeline.studies.ebooks.demand import books
+from pipeline.studies.ebooks.demand.aggregates import aggregate_residuals
 from pipeline.studies.ebooks.demand.criterion import build_criterion
 from pipeline.studies.ebooks.demand.device import perfect_foresight, solve_adoption
 from pipeline.studies.ebooks.demand.doubt import parameter_draws
 from pipeline.studies.ebooks.demand.estimator import fit_model
 from pipeline.studies.ebooks.demand.implied import shifted
-from pipeline.studies.ebooks.demand.likelihood import aggregate_residuals, cell_scores
+from pipeline.studies.ebooks.demand.micro import Micro
 from pipeline.studies.ebooks.demand.panel import Panel, collapse
 from pipeline.studies.ebooks.demand.sampling import draw_sample
 from pipeline.studies.ebooks.demand.solution import Demand
@@ -57,7 +58,7 @@ def test_every_record_of_one_genre_has_its_simulated_frequency_and_they_sum_to_o
         ),
     )
     cells = collapse(sample(demand, 500_000).panel, linked=True)
-    expected = 100_000 * np.exp(cell_scores(demand, cells)[0])
+    expected = 100_000 * np.exp(Micro(demand.model, cells).scores(demand)[0])
     common = expected > 20
     deviations = (cells.counts - expected)[common] / np.sqrt(expected[common])
     assert np.abs(deviations).max() < 4.5
@@ -107,12 +108,14 @@ def test_gradient_agrees_with_finite_differences(published, settings, changes, l
     found = criterion(point)
     numeric = jacobian(lambda at: criterion(at).value, point, 1e-6 * criterion.space.scale)
     assert (np.abs(found.gradient - numeric) < 1e-4 * np.sqrt(np.diag(found.information))).all()
+    value, backwards = criterion.with_gradient(Demand(model, point))
+    assert [value, *backwards] == pytest.approx([found.value, *found.gradient], abs=1e-6)
 
 
 def test_a_quantity_far_in_the_tail_keeps_a_finite_likelihood(published):
     panel = sample(published, 500).panel
     panel.occasions[0, 3] = 400
-    logs, scores = cell_scores(published, collapse(panel, linked=True))
+    logs, scores = Micro(published.model, collapse(panel, linked=True)).scores(published)
     assert np.isfinite(scores).all()
     assert -20_000 < logs.min() < -10_000
 
