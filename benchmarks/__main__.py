@@ -1,6 +1,6 @@
 """`make bench`: the tables of docs/benchmarks.md, printed as Markdown.
 
-python -m benchmarks [kernels] [peers] [quick] [stages] [scale] [--studies ...]
+python -m benchmarks [baseline] [kernels] [peers] [quick] [stages] [scale] [--studies ...]
 """
 
 import argparse
@@ -12,6 +12,7 @@ import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from benchmarks.fresh import BASELINE, fresh_copy
 from benchmarks.timing import Usage, measure
 from pipeline.cli import STAGES
 from pipeline.studies import PAPERS
@@ -27,7 +28,7 @@ TEN_TIMES = {
 
 
 def main() -> None:
-    parts = {"kernels": kernels, "peers": peers, "quick": quick, "stages": stages, "scale": scale}
+    parts = {part.__name__: part for part in (baseline, kernels, peers, quick, stages, scale)}
     parser = argparse.ArgumentParser(description="Time dynprice. Keep the machine otherwise idle.")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--studies", nargs="+", choices=PAPERS, default=PAPERS)
@@ -39,6 +40,34 @@ def main() -> None:
         for part in arguments.parts or parts:
             print(f"\n## {part}\n", flush=True)
             parts[part](arguments)
+
+
+def baseline(arguments: argparse.Namespace) -> None:
+    """A newcomer's first `make replicate`, after the set-up: at `BASELINE`, and then here."""
+    commits, found = {BASELINE: BASELINE, "This checkout": None}, {}
+    folders = {
+        name: fresh_copy(commit, arguments.scratch / str(commit))
+        for name, commit in commits.items()
+    }
+    for name, folder in folders.items():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "numba")}
+        for variable in ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE"):
+            environment.pop(variable, None)
+        command = [str(folder / ".venv" / "bin" / "dynprice"), "replicate", *arguments.studies]
+        found[name] = measure([*command, "--out", str(folder / "outputs")], environment)
+        _stage_table(name, found[name])
+    rows = [
+        (
+            name,
+            *(f"{x:,.0f}" for x in (usage.seconds, usage.cpu_seconds, usage.peak)),
+            f"{usage.cpu_seconds / usage.seconds:.2f}",
+            *(f"{usage.time_of(f'  {stage}: done'):.0f}" for stage in ("estimate", "price")),
+            f"{found[BASELINE].seconds / usage.seconds:.2f}",
+        )
+        for name, usage in found.items()
+    ]
+    sizes = ("Seconds", "Processor seconds", "Peak MB", "Cores busy")
+    table(("Code", *sizes, "First estimates, s", "First prices, s", "Times as fast"), rows)
 
 
 def stages(arguments: argparse.Namespace) -> None:
@@ -63,7 +92,7 @@ def scale(arguments: argparse.Namespace) -> None:
             options = [study, "--out", str(arguments.scratch / "scale"), *settings]
             measure([*DYNPRICE, "states", *options])
             found.append(measure([*DYNPRICE, "estimate", *options]))
-        (a, b), (c, d) = ((usage.seconds, usage.peak()) for usage in found)
+        (a, b), (c, d) = ((usage.seconds, usage.peak) for usage in found)
         rows.append(
             (study, f"{a:.1f}", f"{c:.1f}", f"{c / a:.1f}", f"{b:.0f}", f"{d:.0f}", f"{d / b:.1f}")
         )
@@ -143,35 +172,26 @@ def _cold_and_cached(arguments: argparse.Namespace, profile: str) -> list[str]:
 
 
 def _stage_table(label: str, usage: Usage) -> None:
-    """A row a stage and a column a study. A cell is seconds, and peak megabytes in brackets."""
-    found, rows = _by_stage(usage), []
-    studies = list(dict.fromkeys(study for study, _ in found))
-    for study in studies:
-        own = [cell for (name, _), cell in found.items() if name == study]
-        found[study, "all"] = sum(seconds for seconds, _ in own), max(peak for _, peak in own)
-    for stage in [*STAGES, "all"]:
-        cells = [found.get((study, stage)) for study in studies]
-        rows.append([stage, *("{:.1f} ({:.0f})".format(*c) if c else "" for c in cells)])
-    table([f"Stage, {label}", *studies], rows)
+    """A row a stage and a column a study, in the seconds that each stage reports."""
+    found: dict[str, dict[str, float]] = {}
+    for _, line in usage.lines:
+        if heading := re.match(r"(\w+): ", line):
+            own = found[heading[1]] = {"all": 0.0}
+        elif stage := re.match(r"  (\w+): done in (\S+) s", line):
+            own |= {stage[1]: float(stage[2]), "all": own["all"] + float(stage[2])}
+    rows = [
+        [stage, *(f"{own[stage]:.1f}" if stage in own else "" for own in found.values())]
+        for stage in [*STAGES, "all"]
+    ]
+    table([f"Stage, {label}", *found], rows)
     busy = usage.cpu_seconds / usage.seconds
-    print(f"\n{usage.seconds:.0f} s, {usage.peak():.0f} MB, {busy:.2f} cores busy.\n", flush=True)
+    print(f"\n{usage.seconds:.0f} s, {usage.peak:.0f} MB, {busy:.2f} cores busy.\n", flush=True)
 
 
 def _times(ours: float, theirs: float) -> list[str]:
     return [
         f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in (1000 * ours, 1000 * theirs, theirs / ours)
     ]
-
-
-def _by_stage(usage: Usage) -> dict[tuple[str, str], tuple[float, float]]:
-    """Seconds and peak megabytes between one stage's announcement and the next."""
-    found, study, start = {}, "", 0.0
-    for at, line in usage.lines:
-        if heading := re.match(r"(\w+): ", line):
-            study = heading[1]
-        elif stage := re.match(r"  (\w+): done", line):
-            found[study, stage[1]], start = (at - start, usage.peak(start, at)), at
-    return found
 
 
 if __name__ == "__main__":

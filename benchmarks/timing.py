@@ -26,7 +26,7 @@ def best_time(
 
 @dataclass(frozen=True)
 class Usage:
-    """`memory` is (wall clock, megabytes resident in the process and its workers), ten a second."""
+    """`peak` is the most megabytes in the process and its workers. `lines` come with their time."""
 
     seconds: float
     cpu_seconds: float
@@ -39,7 +39,7 @@ class Usage:
 
 def measure(command: Sequence[str], environment: Mapping[str, str] | None = None) -> Usage:
     """Run `command`, noting when each line of its output appears."""
-    start, memory, lines, cpu = time.perf_counter(), [], [], {}
+    start, peak, lines, cpu = time.perf_counter(), 0.0, [], {}
     process = psutil.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
     reader = Thread(
         target=lambda: lines.extend((time.perf_counter() - start, line) for line in process.stdout)
@@ -48,11 +48,9 @@ def measure(command: Sequence[str], environment: Mapping[str, str] | None = None
     while reader.is_alive():
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
-            memory.append(
-                (time.perf_counter() - start, sum(p.memory_info().rss for p in family) / 1e6)
-            )
+            peak = max(peak, sum(p.memory_info().rss for p in family) / 1e6)
             cpu |= {p.pid: sum(p.cpu_times()[:2]) for p in family}
-        reader.join(0.1)
+        reader.join(0.25)
     if process.wait():
         raise SystemExit(f"{' '.join(command)} failed with status {process.returncode}")
-    return Usage(time.perf_counter() - start, sum(cpu.values()), memory, lines)
+    return Usage(time.perf_counter() - start, sum(cpu.values()), peak, lines)
