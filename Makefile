@@ -4,14 +4,19 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-com
 # Only what is imported gets compiled, which halves the set-up, provided that it is then kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: replicate test lint wheel oldest bench validate docs setup lock
+.PHONY: replicate test pytest checks lint wheel oldest bench validate docs setup lock
 
 replicate: setup
 	$(BIN)/dynprice replicate $(STUDY)
 
 test: setup
-	$(MAKE) -j2 lint wheel
+	$(MAKE) -j2 pytest checks
+
+pytest: setup
 	$(BIN)/pytest -n 2 --dist loadfile
+
+checks: setup
+	$(MAKE) -j1 lint wheel
 
 lint: setup
 	$(BIN)/ruff check .

@@ -5,6 +5,7 @@
 Every study must find its data files and get as far as `states`, and one runs to its report.
 With `--all`, all do. Only the declared dependencies are installed, at their locked versions
 or, with `--oldest`, at their declared lower bounds; the tests of the readers then run there too.
+Locked versions are linked from the running environment, which spares unpacking them again.
 """
 
 import argparse
@@ -13,7 +14,10 @@ import tempfile
 import tomllib
 import venv
 from concurrent.futures import ThreadPoolExecutor
+from importlib import metadata
 from pathlib import Path
+
+from packaging.requirements import Requirement
 
 from pipeline.studies import STUDIES
 
@@ -34,18 +38,21 @@ def main() -> None:
                 [folder / "env" / "bin" / program, *map(str, words)], cwd=folder, check=True
             )
 
-        venv.create(folder / "env", with_pip=True)
+        venv.create(folder / "env", symlinks=True)
+        project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+        packages = next(folder.glob("env/lib/*/site-packages"))
+        link(["pip", *(() if arguments.oldest else project["dependencies"])], packages)
+        pip = ("python", "-m", "pip", "--quiet", "--disable-pip-version-check")
         package = f"git+{ROOT.as_uri()}"
         if arguments.source == "wheel":
-            run("pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder, ROOT)
+            run(*pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
             package = str(next(folder.glob("*.whl")))
         versions = ROOT / "requirements.lock"
         if arguments.oldest:
-            project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
             versions = folder / "oldest.txt"
             versions.write_text("\n".join(project["dependencies"]).replace(">=", "=="))
         tools = ("pytest", "hypothesis", "openpyxl", "xlwt") if arguments.oldest else ()
-        run("pip", "install", "--quiet", "--no-compile", "-c", versions, package, *tools)
+        run(*pip, "install", "--no-compile", "-c", versions, package, *tools)
         if arguments.oldest:
             run("pytest", "--quiet", "-p", "no:cacheprovider", ROOT / "tests" / "tables")
 
@@ -58,6 +65,24 @@ def main() -> None:
         if not (folder / "outputs" / "index.html").is_file():
             raise SystemExit("The installed package wrote no report.")
     print(f"Installed from {arguments.source}, dynprice runs.")
+
+
+def link(requirements: list[str], packages: Path) -> None:
+    """Put into `packages` what `requirements` need here, directly or not, and nothing else."""
+    waiting, seen = list(map(Requirement, requirements)), set()
+    while waiting:
+        wanted = waiting.pop()
+        if (key := (wanted.name, frozenset(wanted.extras))) in seen:
+            continue
+        seen.add(key)
+        found = metadata.distribution(wanted.name)
+        for top in {file.parts[0] for file in found.files or ()} - {"..", "__pycache__"}:
+            if not (packages / top).exists():
+                (packages / top).symlink_to(str(found.locate_file(top)))
+        for need in map(Requirement, found.requires or ()):
+            extras = ({"extra": extra} for extra in ("", *wanted.extras))
+            if need.marker is None or any(map(need.marker.evaluate, extras)):
+                waiting.append(need)
 
 
 if __name__ == "__main__":
