@@ -105,7 +105,7 @@ class Market:
         options = np.array([len(mine) for mine in sizes])
         sold = own[:, self.shelf] & ((self.shelf >= 0) | (slots == 0))
         count, slot = sold.sum(axis=2), np.argsort(~sold, axis=2, kind="stable")
-        blades = np.take_along_axis(blocks.blades[self.shelf][None], slot, axis=2)
+        blades = np.take_along_axis(blocks.blades[self.shelf][None], slot[..., : count.max()], 2)
         place = np.repeat(np.arange(len(self.shelf)), np.diff(offers.first))
         differ = (offers.prices[:, None] != offers.prices) & sold[:, place, None]
         arrays = (
@@ -113,7 +113,7 @@ class Market:
             [np.resize(mine, options.max()) for mine in sizes],
             [self.blades[self.system == r].max(initial=1) for r in blocks.system],
             count,
-            slot,
+            slot[..., : count.max()],
             blades,
             [mine.searchsorted(x) for mine, x in zip(sizes, blades, strict=True)],
             np.minimum(slot.argsort(axis=2), count[..., None]),
@@ -203,6 +203,10 @@ class Starts:
     spares: np.ndarray
     wait: np.ndarray
     weight: np.ndarray | None = None  # a sampling weight, with a mean of 1
+
+    @cached_property
+    def by_rule(self) -> bool:
+        return bool((self.spares < 0).any())
 
     def take(self, rows: np.ndarray) -> "Starts":
         weight = None if self.weight is None else self.weight[rows]

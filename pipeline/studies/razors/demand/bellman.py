@@ -11,10 +11,10 @@ import numpy as np
 
 from pipeline.numerics.lane_math import exp_lanes, log_lanes
 from pipeline.numerics.lanes import LANES, largest, load, splat, store, total, where
-from pipeline.numerics.machine_code import inlined
+from pipeline.numerics.machine_code import inlined, lean
 from pipeline.numerics.rolled import keep_loops_rolled
 from pipeline.numerics.vector_math import at
-from pipeline.studies.razors.demand.program import BARRED, Program, kernel
+from pipeline.studies.razors.demand.program import BARRED, Program
 from pipeline.studies.razors.model import Lines
 
 RAMP = np.arange(float(LANES))
@@ -70,7 +70,7 @@ def next_week(
     )
 
 
-@kernel
+@lean
 def weigh_switches(
     p: Program, low: int, high: int, value: np.ndarray, choices: Choices, moves: Moves
 ) -> None:
@@ -102,7 +102,7 @@ def weigh_switches(
                     moves.towards[block, m, p.shelf[place, slot]] = part
 
 
-@kernel
+@lean
 def sweep(
     p: Program,
     lines: Lines,
@@ -124,7 +124,6 @@ def sweep(
     stocks, beta, offers, factor, like = p.stocks, p.discount, p.offers, p.factor, lines.like
     places, width, base = len(peak), peak.shape[1], p.first[low]
     ramp, residual, check = load(RAMP, 0), splat(0.0), splat(0.0)
-    tie = 0.0 if beta else 1.0  # a myopic household always takes a new blade
     for block in range(low, high):
         new, end, kept = p.first[block], p.first[block + 1], width
         extent[new] = stocks
@@ -134,7 +133,7 @@ def sweep(
             for b in range(0, width, LANES):
                 for place in range(places - 1, -1, -1):
                     keep, fresh = next_week(value, new, older, place, b, stocks)
-                    swaps = fresh + tie > keep
+                    swaps = fresh > keep
                     held = max(held, where(swaps, 0.0, ramp + b))
                 store(expected, (0, b), flow + beta * max(keep, fresh))
                 store(stays, (here, 0, 0, b), where(swaps, 0.0, home))
@@ -154,7 +153,7 @@ def sweep(
                         now = (p.habit if j else 0.0) - p.cost[place, at(slots[j])]
                         choice = now + beta * max(keep, fresh)
                         store(weight, (place, j, 0, b), choice)
-                        store(weight, (place, j, 1, b), where(fresh + tie > keep, 1.0, 0.0))
+                        store(weight, (place, j, 1, b), where(fresh > keep, 1.0, 0.0))
                         top = max(top, choice)
                     store(peak, (place, b), top)
                 for j in range(count):

@@ -10,22 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.numerics.lanes import LANES, any_of, load, splat, store, total, where
+from pipeline.numerics.lanes import LANES, load, splat, store, total, where
+from pipeline.numerics.machine_code import lean
 from pipeline.numerics.rolled import keep_loops_rolled
 from pipeline.numerics.vector_math import at
-from pipeline.studies.razors.demand.bellman import RAMP
-from pipeline.studies.razors.demand.program import Program, kernel
-from pipeline.studies.razors.demand.room import aligned
+from pipeline.studies.razors.demand.room import aligned, whole
 from pipeline.studies.razors.demand.solver import Solution
 from pipeline.studies.razors.demand.tables import (
-    STRIP,
     Tables,
+    block_at,
     by_line,
     entries_of,
     tabulate,
     total_weight,
 )
 
+STRIP = 2 * LANES
 # Mass is not moved along choices this rare, though what they buy is counted.
 NEVER = 1e-13
 # Subnormal numbers are slow, so no mass is left to dwindle below this.
@@ -42,14 +42,14 @@ class Mass:
 
 
 class Strips(NamedTuple):
-    """Cells run over places, and then entries. A source is counted from a strip before the first.
+    """Cells run over places, and then over the entries that the mass can reach.
 
-    Those of kind 0 go to as many cells as they come from, and those of kind 1 all to one.
+    A strip of kind 0 goes to as many cells as it comes from, and one of kind 1 to a single cell.
     """
 
     made: np.ndarray  # [kind]: how many there are
     chance: np.ndarray  # [kind, strip, lane]
-    source: np.ndarray  # [kind, strip]: the first cell
+    source: np.ndarray  # [kind, strip]: the first cell, counted from a strip before cell 0
     target: np.ndarray  # [kind, strip]
 
 
@@ -63,89 +63,130 @@ def gathered(place: np.ndarray, state: np.ndarray, share: np.ndarray) -> Mass:
 
 def push_forward(solution: Solution, mass: Mass, discounts: np.ndarray) -> np.ndarray:
     """Expected packs and spending, `[2, place, slot]`, summed over weeks with `discounts`."""
-    program, tables, offers = (
-        solution.program,
-        tabulate(solution, mass.state),
-        solution.market.offers,
-    )
-    places, lines, size = tables.weights.shape
-    most = places * size * (lines + program.shelf.shape[1] // STRIP + 1)
+    program, offers = solution.program, solution.market.offers
+    tables = tabulate(solution, mass.state)
+    (places, lines, size), slots = tables.weights.shape, program.shelf.shape[1]
+    inverse, chance = np.empty((len(offers.frequency), size)), np.empty((places, slots, size))
+    shelves = offers.first, program.factor, offers.frequency
+    _chances(tables, *shelves, np.empty(lines), inverse, chance)
+
+    entries, seen = entries_of(tables, mass.state, program.stocks), np.zeros(size, bool)
+    seen[entries] = True
+    _reach(tables, chance, seen, np.empty(size, np.int64))
+    kept, number = seen.nonzero()[0].view(np.uint64), seen.cumsum() - 1
+    width = whole(len(kept), STRIP)
+    most = places * (lines * width + slots * (width // STRIP + len(tables.bounds)))
     strips = Strips(
         np.zeros(2, np.int64),
         aligned(2, most, STRIP, kind=np.float32),
-        *np.empty((2, 2, most), np.uint32),
+        np.empty((2, most), np.uint32),
+        np.empty((2, most), np.uint32),
     )
-    inverse = np.empty((len(offers.frequency), size))
-    _cut_strips(program, tables, inverse, np.empty(size), strips)
-    cells = aligned(3, places * size + 2 * STRIP, kind=np.float32)
-    cells[:] = 0
-    cells[0, mass.place * size + entries_of(tables, mass.state, program.stocks)] = mass.share
-    _pass_weeks(strips, program.visits.astype(np.float32), discounts, size, *cells)
-    packs = np.zeros(offers.prices.shape)
-    _count_packs(program, tables, inverse, cells[2].astype(float), packs)
+    _cut_strips(tables, chance, kept, number, width, strips)
+
+    cells = aligned(3, places * width + 2 * STRIP, kind=np.float32)
+    cells.fill(0)
+    cells[0, mass.place * width + number[entries]] = mass.share
+    _pass_weeks(strips, program.visits.astype(np.float32), discounts, width, *cells)
+    time, packs = np.zeros((places, size)), np.zeros(offers.prices.shape)
+    time[:, kept] = cells[2, : places * width].reshape(places, width)[:, : len(kept)]
+    _count_packs(tables, *shelves[:2], inverse, time, packs)
     return np.add.reduceat([packs, packs * offers.prices], offers.first[:-1], axis=1)
 
 
-@kernel
-def _cut_strips(p: Program, t: Tables, inverse: np.ndarray, chance: np.ndarray, s: Strips) -> None:
-    """Fill the strips, and `inverse[offer, entry]`: the offer's frequency over the total weight."""
+@lean
+def _chances(
+    t: Tables,
+    offers: np.ndarray,
+    factor: np.ndarray,
+    frequency: np.ndarray,
+    times: np.ndarray,
+    inverse: np.ndarray,
+    chance: np.ndarray,
+) -> None:
+    """Fill `chance[place, slot, entry]` for the slots that are open.
+
+    `inverse[offer, entry]` becomes the offer's frequency over the total weight.
+    """
     keep_loops_rolled()
-    weights, size, strips = t.weights, t.weights.shape[2], s.chance
-    for place in range(len(weights)):
-        first, last, base = p.offers[place], p.offers[place + 1], place * size
+    for place in range(len(chance)):
+        first, last = offers[place], offers[place + 1]
         for block in range(len(t.bounds)):
-            low, high, count = t.bounds[block, 0], t.bounds[block, 1], t.switch[block, place]
-            relative, lines, filled = (
-                t.relative[block, place],
-                t.line[block, place],
-                (high + STRIP - 1) & -STRIP,
-            )
+            low, high, switch = t.bounds[block, 0], t.bounds[block, 1], t.switch[block, place]
             for m in range(first, last):
-                by_line(relative, lines, p.factor[m], count, chance)
-                for e in range(low, filled, LANES):
-                    mass = total_weight(weights, place, chance, count, e)
-                    store(inverse, (m, e), p.frequency[m] / mass)
-            for slot in range(len(lines)):
-                line, most = lines[slot], splat(0.0)
-                for e in range(low, filled if relative[slot] else 0, LANES):
+                by_line(t.relative, t.line, block, place, factor, m, switch, times)
+                for e in range(low, high, LANES):
+                    mass = total_weight(t.weights, place, times, switch, e)
+                    store(inverse, (m, e), frequency[m] / mass)
+            for slot in range(factor.shape[1]):
+                line, relative = t.line[block, place, slot], t.relative[block, place, slot]
+                for e in range(low, high if relative else 0, LANES):
                     share = splat(0.0)
                     for m in range(first, last):
-                        share += p.factor[at(m), at(slot)] * load(inverse, (m, e))
-                    share *= relative[slot] * load(weights, (place, line, e))
-                    store(chance, e, where(share > NEVER, share, 0.0))
-                    most = max(most, where(load(RAMP, 0) + e < high, share, 0.0))
-                if not any_of(most > NEVER):
-                    continue
-                if line == count:
-                    for e in range(low, high, STRIP):
-                        n = s.made[1]
-                        for lane in range(STRIP):
-                            strips[1, at(n), at(lane)] = chance[at(e + lane)]
-                        s.source[1, n] = STRIP + base + e
-                        s.target[1, n] = base + t.lands[block, place, slot]
-                        s.made[1] += any_of(load(strips, (1, n, 0)) > 0)
-                    continue
-                following, came, went, before, n = t.following[place, line], -1, -1, -1, 0
-                for e in range(low, high):
-                    if chance[at(e)] > 0:
-                        to = int(following[at(e)])
-                        kind = int(to == before or to == following[at(min(e + 1, high - 1))])
-                        lane = (e if kind else to) & (STRIP - 1)
-                        comes, goes, before = e - lane, 2 * to + 1 if kind else 2 * (to - lane), to
+                        share += factor[at(m), at(slot)] * load(inverse, (m, e))
+                    weight = relative * load(t.weights, (place, line, e))
+                    store(chance, (place, slot, e), share * weight)
+
+
+@lean
+def _reach(t: Tables, chance: np.ndarray, seen: np.ndarray, queue: np.ndarray) -> None:
+    """Mark as `seen` every entry that those already marked can lead to."""
+    keep_loops_rolled()
+    count = done = 0
+    for entry in range(len(seen)):
+        if seen[entry]:
+            queue[count], count = entry, count + 1
+    while done < count:
+        e, done, block = at(queue[done]), done + 1, at(block_at(t.bounds, queue[done]))
+        for place in range(chance.shape[0]):
+            for slot in range(chance.shape[1]):
+                k, j = at(place), at(slot)
+                if t.relative[block, k, j] and chance[k, j, e] > NEVER:
+                    reached, line = t.lands[block, k, j], t.line[block, k, j]
+                    if line < t.switch[block, k]:
+                        reached = int(t.following[k, at(line), e])
+                    if not seen[at(reached)]:
+                        queue[count], seen[reached], count = reached, True, count + 1
+
+
+@lean
+def _cut_strips(
+    t: Tables, chance: np.ndarray, kept: np.ndarray, number: np.ndarray, width: int, s: Strips
+) -> None:
+    """Of the `kept` entries, whose `number` is their cell at the first place."""
+    keep_loops_rolled()
+    for place in range(chance.shape[0]):
+        for slot in range(chance.shape[1]):
+            came, went, before, n, end = -1, -1, -1, 0, 0
+            for block in range(len(t.bounds)):
+                first, end = end, number[t.bounds[block, 1] - 1] + 1
+                line, lands = t.line[block, place, slot], t.lands[block, place, slot]
+                switches = line == t.switch[block, place]
+                for i in range(first, end if t.relative[block, place, slot] else 0):
+                    share = chance[at(place), at(slot), kept[at(i)]]
+                    if share > NEVER:
+                        reached, kind = lands, 1
+                        if not switches:
+                            reached = int(t.following[at(place), at(line), kept[at(i)]])
+                            after = t.following[at(place), at(line), kept[at(min(i + 1, end - 1))]]
+                            kind = int((reached == before) | (reached == after))
+                        to, before = number[at(reached)], reached
+                        lane = (i if kind else to) & (STRIP - 1)
+                        comes, goes = i - lane, 2 * to + 1 if kind else 2 * (to - lane)
                         if comes != came or goes != went:
                             came, went, n = comes, goes, s.made[kind]
-                            store(strips, (kind, n, 0), 0.0)
-                            s.source[kind, n] = STRIP + base + comes
-                            s.target[kind, n], s.made[kind] = base + (goes >> 1), n + 1
-                        strips[at(kind), at(n), at(lane)] = chance[at(e)]
+                            store(s.chance, (kind, n, 0), 0.0)
+                            s.source[kind, n] = STRIP + place * width + comes
+                            s.target[kind, n], s.made[kind] = place * width + (goes >> 1), n + 1
+                        s.chance[at(kind), at(n), at(lane)] = share
 
 
-@kernel
+@lean
 def _pass_weeks(
     s: Strips,
     visits: np.ndarray,
     discounts: np.ndarray,
-    size: int,
+    width: int,
     mass: np.ndarray,
     here: np.ndarray,
     time: np.ndarray,
@@ -155,16 +196,16 @@ def _pass_weeks(
     (shifts, sums), chance, source, target = s
     places, zero = len(visits), splat(np.float32(0))
     for discount in discounts:
-        for i in range(0, size, STRIP):
+        for i in range(0, width, STRIP):
             for place in range(places):  # the week's visit (Eq. 10)
-                come, cell = zero, place * size + i
+                come, cell = zero, place * width + i
                 for last in range(places):
-                    come += visits[at(last), at(place)] * load(mass, last * size + i)
+                    come += visits[at(last), at(place)] * load(mass, last * width + i)
                 come = where(come > NOBODY, come, 0.0)
                 store(here, STRIP + cell, come)
                 store(time, cell, load(time, cell) + discount * come)
             for place in range(places):
-                store(mass, place * size + i, zero)
+                store(mass, place * width + i, zero)
         for n in range(shifts):  # the purchase and the replacement (Eq. 6-9)
             moved = load(here, source[0, at(n)]) * load(chance, (0, n, 0))
             store(mass, target[0, at(n)], load(mass, target[0, at(n)]) + moved)
@@ -176,22 +217,26 @@ def _pass_weeks(
                 moved = zero
 
 
-@kernel
+@lean
 def _count_packs(
-    p: Program, t: Tables, inverse: np.ndarray, time: np.ndarray, packs: np.ndarray
+    t: Tables,
+    offers: np.ndarray,
+    factor: np.ndarray,
+    inverse: np.ndarray,
+    time: np.ndarray,
+    packs: np.ndarray,
 ) -> None:
-    """Into `packs[offer, slot]`, from the `time` spent in each cell."""
+    """Into `packs[offer, slot]`, from the `time[place, entry]` spent."""
     keep_loops_rolled()
-    weights, size = t.weights, t.weights.shape[2]
-    for place in range(len(weights)):
+    for place in range(len(time)):
         for block in range(len(t.bounds)):
-            for m in range(p.offers[place], p.offers[place + 1]):
+            for m in range(offers[place], offers[place + 1]):
                 for line in range(t.switch[block, place] + 1):
                     bought = splat(0.0)
                     for e in range(t.bounds[block, 0], t.bounds[block, 1], LANES):
-                        chance = load(weights, (place, line, e)) * load(inverse, (m, e))
-                        bought += load(time, place * size + e) * chance
+                        chance = load(t.weights, (place, line, e)) * load(inverse, (m, e))
+                        bought += load(time, (place, e)) * chance
                     for slot in range(packs.shape[1]):
                         if t.line[block, place, slot] == line:
-                            times = t.relative[block, place, slot] * p.factor[m, slot]
+                            times = t.relative[block, place, slot] * factor[m, slot]
                             packs[m, slot] += times * total(bought)

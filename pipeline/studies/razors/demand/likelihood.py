@@ -11,11 +11,12 @@ from pipeline.studies.razors.demand.paths import (
     Weeks,
     by_week,
     draw_choices,
+    follow_choices,
     score_choices,
     shown_prices,
 )
-from pipeline.studies.razors.demand.solver import solve, solve_each
-from pipeline.studies.razors.model import Market, Panel, visit_probabilities
+from pipeline.studies.razors.demand.solver import Solution, solve_each
+from pipeline.studies.razors.model import Market, Panel, block_of, visit_probabilities
 from pipeline.studies.razors.settings import Model
 
 
@@ -46,18 +47,26 @@ class Structural:
 
     def log_likelihood(self, draws: np.ndarray) -> np.ndarray:
         """[draw, household]"""
-        return np.array([logs for logs, _ in self.follow(draws)], np.float32)
+        logs = np.empty((len(draws), len(self.panel.place)), np.float32)
+        for row, (solution, states) in zip(logs, self._solved(draws), strict=True):
+            row[:] = score_choices(solution, self._weeks, states)
+        return logs
 
     def follow(self, draws: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each draw, by household: the log likelihood, and the state after the last week."""
-        for solution in solve_each(self.market, self.model, draws, self.tolerance):
-            yield score_choices(solution, self._weeks, solution.states(self.panel.starts))
+        for solution, states in self._solved(draws):
+            yield follow_choices(solution, self._weeks, states)
 
-    def choices(self, draw: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Simulated slots, had every household these coefficients and its own visits."""
-        panel, solution = self.panel, solve(self.market, self.model, draw, self.tolerance)
-        states, uniform = solution.states(panel.starts), rng.random(panel.slot.shape)
-        return draw_choices(solution, self._weeks, states, uniform)
+    def choices(self, draws: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """For each draw, the slots picked had every household that draw and its own visits."""
+        for solution, states in self._solved(draws):
+            yield draw_choices(solution, self._weeks, states, rng.random(self.panel.slot.shape))
+
+    def _solved(self, draws: np.ndarray) -> Iterator[tuple[Solution, np.ndarray]]:
+        starts = self.panel.starts
+        blocks = block_of(self.market, starts.system, starts.owner)
+        for solution in solve_each(self.market, self.model, draws, self.tolerance):
+            yield solution, solution.states(starts, blocks)
 
     @cached_property
     def _weeks(self) -> Weeks:

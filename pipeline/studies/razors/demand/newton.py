@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.numerics.lanes import LANES, load, splat, store, total
-from pipeline.numerics.machine_code import inlined
+from pipeline.numerics.machine_code import inlined, lean
 from pipeline.numerics.rolled import keep_loops_rolled
 from pipeline.numerics.vector_math import at
 from pipeline.studies.razors.demand.bellman import Moves, next_week
-from pipeline.studies.razors.demand.program import Program, kernel
+from pipeline.studies.razors.demand.program import Program
 from pipeline.studies.razors.model import Lines
 
 # Leaving a rarer move out of the Jacobian cannot change the fixed point, nor noticeably the rate.
@@ -55,7 +55,7 @@ def _add(out: np.ndarray, i: int, scale: float, left: Any, right: Any, c: int) -
     store(out, (i, c + LANES), load(out, (i, c + LANES)) + scale * right)
 
 
-@kernel
+@lean
 def eliminate(
     p: Program, lines: Lines, low: int, high: int, extent: np.ndarray, moves: Moves, e: Elimination
 ) -> None:
@@ -138,7 +138,7 @@ def eliminate(
                     _add(system, pack, 1.0, load(chain, (b, c)), load(chain, (b, c + LANES)), c)
 
 
-@kernel
+@lean
 def substitute(
     p: Program,
     lines: Lines,
@@ -199,7 +199,8 @@ def substitute(
                 for option in range(lines.options[block]):
                     bought = b + lines.size[block, option]
                     keep, fresh = next_week(step, new, older, 0, bought, stocks)
-                    ahead += keep * load(stays, (row, option, 0, b))
+                    if b < extent[at(base + older)]:
+                        ahead += keep * load(stays, (row, option, 0, b))
                     ahead += fresh * load(stays, (row, option, 1, b))
                 for last in range(value.shape[1]):
                     store(value, (base + row, last, b + 1), load(updated, (row, last, b)) + ahead)

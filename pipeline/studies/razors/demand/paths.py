@@ -1,16 +1,19 @@
 """Households through the weeks of a panel, given a solution: scored, or simulated."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from pipeline.numerics.lanes import LANES, store
+from pipeline.numerics.machine_code import inlined, lean
 from pipeline.numerics.rolled import keep_loops_rolled
 from pipeline.numerics.vector_math import at
-from pipeline.studies.razors.demand.program import kernel, price_factors
+from pipeline.studies.razors.demand.program import price_factors
 from pipeline.studies.razors.demand.solver import Solution
 from pipeline.studies.razors.demand.tables import (
     Tables,
+    block_at,
     by_line,
     entries_of,
     states_of,
@@ -20,9 +23,9 @@ from pipeline.studies.razors.demand.tables import (
 from pipeline.studies.razors.model import Market
 
 # No choice counts as less likely than this, which keeps running products in range.
-LEAST_CHANCE = 1e-100
+LEAST_CHANCE, RESCALE = 1e-100, 1e150
 REMEMBERED = 8  # sets of prices at each place, whose total weights are kept for later weeks
-NO_DRAWS = np.empty((0, 0))
+NO_DRAWS, NOT_DRAWN = np.empty((0, 0)), np.empty((0, 0), np.uint8)
 
 
 class Shelves(NamedTuple):
@@ -36,7 +39,7 @@ class Weeks(NamedTuple):
     """A panel's visits, weeks at home included: by week, then by place, and purchases last."""
 
     shelves: Shelves
-    ends: np.ndarray  # [week, place]: the visit after its last
+    ends: np.ndarray  # [week, place, 2]: the visit after its last without a purchase, and with one
     who: np.ndarray  # [visit]
     slot: np.ndarray  # [visit]
 
@@ -57,21 +60,24 @@ def by_week(
 ) -> Weeks:
     """From arrays by `[household, week]`."""
     who, week = np.nonzero(np.full(place.shape, present))
-    slot, cell = slot[who, week], week * shelves.shown.shape[1] + place[who, week]
-    key = 2 * cell + (slot > 0)
-    order = key.astype(np.min_scalar_type(2 * shelves.shown.size)).argsort(kind="stable")
-    ends = np.bincount(cell, minlength=shelves.shown.size).cumsum().reshape(shelves.shown.shape)
+    slot, shape = slot[who, week], (*shelves.shown.shape, 2)
+    group = 2 * (week * shape[1] + place[who, week]) + (slot > 0)
+    order = group.astype(np.min_scalar_type(math.prod(shape))).argsort(kind="stable")
+    ends = np.bincount(group, minlength=math.prod(shape)).cumsum().reshape(shape)
     return Weeks(shelves, ends, who[order].astype(np.uint32), slot[order].astype(np.uint8))
 
 
-def score_choices(
+def score_choices(solution: Solution, weeks: Weeks, states: np.ndarray) -> np.ndarray:
+    """Each household's log probability of its purchases given its visits (Eq. 15)."""
+    return _follow(solution, weeks, states, NO_DRAWS, NOT_DRAWN)[0]
+
+
+def follow_choices(
     solution: Solution, weeks: Weeks, states: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each household's log probability of its purchases given its visits (Eq. 15), and its end.
-
-    `states` are those of the first week, and the end is the state after the last.
-    """
-    return _follow(solution, weeks, states, NO_DRAWS, np.empty((0, 0), np.uint8))
+    """That, and each household's state after the last week, from its `states` in the first."""
+    logs, tables, entries = _follow(solution, weeks, states, NO_DRAWS, NOT_DRAWN)
+    return logs, states_of(tables, entries, solution.program.stocks)
 
 
 def draw_choices(
@@ -85,78 +91,84 @@ def draw_choices(
 
 def _follow(
     solution: Solution, weeks: Weeks, states: np.ndarray, uniform: np.ndarray, drawn: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    tables, stocks = tabulate(solution), solution.program.stocks
+) -> tuple[np.ndarray, Tables, np.ndarray]:
+    tables = tabulate(solution)
     places, lines, size = tables.weights.shape
-    entries = entries_of(tables, states, stocks).view(np.uint64)
-    logs, product = np.zeros(len(states)), np.ones(len(states))
+    entries = entries_of(tables, states, solution.program.stocks)
     factor = price_factors(solution.household.price, weeks.shelves.excess)
-    held, inverse = np.full((places, REMEMBERED), -1), np.empty((places, REMEMBERED, size))
-    room = held, inverse, np.empty(lines)
-    _walk(tables, weeks, factor, uniform, drawn, entries, product, logs, *room)
-    return logs + np.log(product), states_of(tables, entries.view(np.int64), stocks)
+    held, chances = np.full((places, REMEMBERED), -1), np.zeros((2, len(states)))
+    chances[0] = 1
+    room = held, np.empty((places, REMEMBERED, size)), np.empty(lines)
+    panel = weeks.shelves.shown, weeks.ends, weeks.who, weeks.slot
+    _walk(tables, *panel, factor, uniform, drawn, entries, *chances, *room)
+    return np.log(chances[0]) - chances[1] * math.log(RESCALE), tables, entries
 
 
-@kernel
+@inlined
+def _record(product: np.ndarray, rescaled: np.ndarray, i: int, chance: float) -> None:
+    product[i] *= max(chance, LEAST_CHANCE)
+    if product[i] < 1 / RESCALE:
+        product[i] *= RESCALE
+        rescaled[i] += 1
+
+
+@lean
 def _walk(
     t: Tables,
-    weeks: Weeks,
+    shown: np.ndarray,
+    ends: np.ndarray,
+    who: np.ndarray,
+    slots: np.ndarray,
     factor: np.ndarray,
     uniform: np.ndarray,
     drawn: np.ndarray,
     entries: np.ndarray,
     product: np.ndarray,
-    logs: np.ndarray,
+    rescaled: np.ndarray,
     held: np.ndarray,
     inverses: np.ndarray,
     times: np.ndarray,
 ) -> None:
-    """Move `entries` through the weeks, with the chance of each path in `product` and `logs`.
+    """Move `entries` through the weeks, and multiply each path's chances into `product`.
 
     With any `uniform`, the slots are `drawn` instead. `inverses` are one over the total weight at
     the prices `held`.
     """
     keep_loops_rolled()
-    weights, drawing, first = t.weights, len(uniform) > 0, 0
-    for week in range(len(weeks.ends)):
+    weights, following, drawing, first = t.weights, t.following, len(uniform) > 0, 0
+    for week in range(len(ends)):
         for place in range(len(weights)):
-            prices, end = weeks.shelves.shown[week, place], weeks.ends[week, place]
-            inverse = inverses[place, prices % REMEMBERED]
-            if first < end and held[place, prices % REMEMBERED] != prices:
-                held[place, prices % REMEMBERED] = prices
+            prices, end, k = shown[week, place], ends[week, place, 1], at(place)
+            memory = at(prices % REMEMBERED)
+            if first < end and held[k, memory] != prices:
+                held[k, memory] = prices
                 for block in range(len(t.bounds)):
-                    count, line = t.switch[block, place], t.line[block, place]
-                    by_line(t.relative[block, place], line, factor[prices], count, times)
+                    switch = t.switch[block, k]
+                    by_line(t.relative, t.line, block, place, factor, prices, switch, times)
                     for e in range(t.bounds[block, 0], t.bounds[block, 1], LANES):
-                        store(inverse, e, 1 / total_weight(weights, place, times, count, e))
-            nothing, idle = weights[place, 0], t.following[place, 0]
-            for visit in range(first, end):
-                i, slot = weeks.who[at(visit)], int(weeks.slot[at(visit)])
-                entry = entries[i]
-                chance, reached = nothing[entry] * inverse[entry], int(idle[entry])
-                if uniform[i, week] >= chance if drawing else slot > 0:
-                    block = 0
-                    while int(entry) >= t.bounds[block, 1]:
-                        block += 1
-                    left = uniform[i, week] - chance if drawing else 0.0
-                    for j in range(1 if drawing else slot, factor.shape[1]):
-                        weight = weights[place, t.line[block, place, j], entry]
-                        weight *= t.relative[block, place, j]
-                        if weight > 0 or not drawing:
-                            slot, chance = j, weight * factor[prices, j] * inverse[entry]
-                            left -= chance
-                            if left <= 0:
-                                break
-                        elif j == 1:
-                            slot = 0
-                    own = t.line[block, place, slot]
-                    reached = t.lands[block, place, slot]
-                    if own < t.switch[block, place]:
-                        reached = int(t.following[place, own, entry])
-                    if drawing:
-                        drawn[i, week] = slot
-                running = product[i] * max(chance, LEAST_CHANCE)
-                if running < 1e-150:
-                    logs[i], running = logs[i] + np.log(running), 1.0
-                product[i], entries[i] = running, reached
+                        mass = total_weight(weights, place, times, switch, e)
+                        store(inverses, (k, memory, e), 1 / mass)
+            buying = first if drawing else ends[week, place, 0]
+            for visit in range(first, buying):
+                i = who[at(visit)]
+                entry = at(entries[i])
+                entries[i] = int(following[k, 0, entry])
+                _record(product, rescaled, i, weights[k, 0, entry] * inverses[k, memory, entry])
+            for visit in range(buying, end):
+                i, slot, chance = who[at(visit)], int(slots[at(visit)]), 0.0
+                entry, block = at(entries[i]), block_at(t.bounds, entries[i])
+                left = uniform[i, week] if drawing else 0.0
+                for j in range(0 if drawing else slot, factor.shape[1]):
+                    weight = weights[k, t.line[block, k, j], entry] * t.relative[block, k, j]
+                    if weight > 0 or not drawing:
+                        slot, chance = j, weight * factor[prices, j] * inverses[k, memory, entry]
+                        left -= chance
+                        if left <= 0:
+                            break
+                line, entries[i] = t.line[block, k, slot], t.lands[block, k, slot]
+                if line < t.switch[block, k]:
+                    entries[i] = int(following[k, line, entry])
+                if drawing:
+                    drawn[i, week] = slot
+                _record(product, rescaled, i, chance)
             first = end

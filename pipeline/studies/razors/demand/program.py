@@ -9,12 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.numerics.machine_code import cached_njit
 from pipeline.studies.razors.model import Household, Market, stationary
 from pipeline.studies.razors.settings import Model
-
-# The kernels make no arrays, so they need not count references, and compile sooner.
-kernel = cached_njit(error_model="numpy", _nrt=False)
 
 DULL = 1e-3
 # A price cut counts for at most this much utility, so that its exponential stays in range.

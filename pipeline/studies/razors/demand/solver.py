@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -43,14 +44,15 @@ class Solution:
         """Each block's first state, and then the number of states."""
         return self.program.first * self.program.stocks
 
-    def states(self, starts: Starts) -> np.ndarray:
-        """Each household's first state, with a new blade."""
+    def states(self, starts: Starts, blocks: np.ndarray | None = None) -> np.ndarray:
+        """Each household's first state, with a new blade. Their `blocks` may be known already."""
         spares = starts.spares
-        if spares.min(initial=0) < 0:
+        if starts.by_rule:
             used = np.rint(starts.wait * (1 - self.household.retention[starts.system])).astype(int)
             spares = np.where(spares < 0, used, spares)
-        block = block_of(self.market, starts.system, starts.owner)
-        return self.first[block] + np.minimum(spares, self.program.stocks - 1)
+        if blocks is None:
+            blocks = block_of(self.market, starts.system, starts.owner)
+        return self.first.take(blocks) + np.minimum(spares, self.program.stocks - 1)
 
 
 def solve(market: Market, model: Model, draw: np.ndarray, tolerance: float) -> Solution:
@@ -113,26 +115,31 @@ def _converge(
     moves, scratch, elimination = room_for(market, model)
     first, systems, tied, worst = program.first, len(market.systems), market.tied, 0.0
     value, choices = zero_values(program) if guess is None else guess, no_choices(program)
+    if model.discount == 0:  # no blade is kept with a spare behind it, and the values play no part
+        weigh_switches(program, 0, len(first) - 1, value, choices, moves)
+        choices.extent[:] = 1
+        choices.extent[first[:-1]] = program.stocks
+        choices.extent[first[:-1] + 1] = np.minimum(market.lines.largest, program.stocks)
+        return Solution(market, who, program, value, choices, 0.0)
+    weigh, bellman, down, up = map(_Repeated, (weigh_switches, sweep, eliminate, substitute))
     for low, high in ((0, systems), (systems, len(first) - 1)):
         if low and guess is None:
             others = value[: first[tied]], value[first[tied + 1] : first[low]]
             np.concatenate(others, out=value[first[low] :])
         blocks = program, market.lines, low, high
         for step in range(MAX_STEPS):
-            weigh_switches(program, low, high, value, choices, moves)
-            residual = sweep(*blocks, value, choices, moves, scratch)
+            weigh.call(program, low, high, value, choices, moves)
+            residual = bellman.call(*blocks, value, choices, moves, scratch)
+            if residual <= tolerance:
+                break
             if not math.isfinite(residual):
                 raise NonFiniteError(
                     "A household's values are not finite. Check any fixed parameters."
                 )
-            if model.discount == 0:  # the future counts for nothing, so its values stay zero
-                residual = 0.0
-            if residual <= tolerance:
-                break
             # The Jacobian ignores last week's place. Where that matters, plain steps fill it in.
             if step < FAST_STEPS or step % 20 == 0:
-                eliminate(*blocks, choices.extent, moves, elimination)
-                substitute(*blocks, value, choices.extent, moves, elimination)
+                down.call(*blocks, choices.extent, moves, elimination)
+                up.call(*blocks, value, choices.extent, moves, elimination)
             else:
                 take_update(program, low, high, value, moves.updated)
         else:
@@ -142,3 +149,19 @@ def _converge(
             )
         worst = max(worst, residual)
     return Solution(market, who, program, value, choices, worst)
+
+
+class _Repeated:
+    """A kernel that is called again and again on the same arrays.
+
+    numba takes ten times as long to look up their types as to pass them, so that is done once.
+    """
+
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
+
+    def call(self, *arguments: Any) -> Any:
+        result, (compiled, *others) = self._kernel(*arguments), self._kernel.overloads.values()
+        if not others:
+            vars(self)["call"] = compiled.entry_point
+        return result

@@ -4,10 +4,12 @@ At a visit, a pack gives its system's constant, a term in its size, one for a ra
 The reduced form adds the size of the last purchase and the weeks since, with random coefficients.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit
 
 from pipeline.inference.likelihood import maximise
 from pipeline.inference.optimise import Evaluation, from_scores
@@ -107,16 +109,29 @@ class ReducedForm:
             row[:] = np.bincount(who, logs, len(row))
         return out
 
-    def choices(self, draw: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def choices(self, draws: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """For each draw, the slots picked. Whether to buy is drawn first, and then what."""
         panel, count = self.logit.panel, len(self.logit.names)
-        state, slot = np.zeros((len(panel.place), 2)), np.empty_like(panel.slot)
-        for week, utility in enumerate(self.logit.utilities(draw[:count])):
-            values = utility[panel.place[:, week]]
-            values[:, 0] -= np.log1p(state) @ draw[count : count + 2]
-            ladder = np.exp(values - values.max(axis=1, keepdims=True)).cumsum(axis=1)
-            slot[:, week] = (ladder < rng.random((len(state), 1)) * ladder[:, -1:]).sum(axis=1)
-            state = self._advance(state, panel.place[:, week], slot[:, week])
-        return slot
+        households, weeks = panel.place.shape
+        sizes = np.log1p(self.logit.market.by_slot(self.logit.market.blades))
+        logs, places = np.log1p(np.arange(weeks + 1)), panel.place.T.astype(np.intp, order="C")
+        for draw in draws:
+            packs = self.logit.utilities(draw[:count])[..., 1:]
+            inclusive = log_sum(packs)
+            shares = np.exp(packs[:, 1:] - inclusive[:, 1:, None]).cumsum(axis=2)
+            uniform, slot = rng.random((weeks, households)), np.zeros_like(panel.slot)
+            with np.errstate(divide="ignore"):
+                needed = np.log((1 - uniform) / uniform)  # the index at which it would just buy
+            size, since = np.zeros(households), np.zeros(households, np.intp)
+            for week, place in enumerate(places):
+                index = inclusive[week].take(place) + size + draw[count + 1] * logs.take(since)
+                who = (index > needed[week]).nonzero()[0]
+                store, left = place[who], 1 - (1 - uniform[week, who]) / expit(index[who])
+                ladder = shares[week, store - 1]
+                slot[who, week] = bought = 1 + (ladder < left[:, None] * ladder[:, -1:]).sum(axis=1)
+                since += since > 0
+                size[who], since[who] = draw[count] * sizes[store, bought], 1
+            yield slot
 
     def _advance(self, state: np.ndarray, place: np.ndarray, slot: np.ndarray) -> np.ndarray:
         """Blades last bought and weeks since; both are zero until a purchase is seen."""

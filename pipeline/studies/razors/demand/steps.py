@@ -1,6 +1,6 @@
 """The estimator's two steps: store visits, and then tastes given visits."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Protocol
@@ -25,7 +25,7 @@ class Purchases(Protocol):
     def names(self) -> tuple[str, ...]: ...
     def first_guess(self) -> dict[str, tuple[float, float]]: ...
     def log_likelihood(self, draws: np.ndarray) -> np.ndarray: ...
-    def choices(self, draw: np.ndarray, rng: np.random.Generator) -> np.ndarray: ...
+    def choices(self, draws: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]: ...
 
 
 @dataclass(frozen=True)

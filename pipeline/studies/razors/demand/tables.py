@@ -5,17 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.numerics.lane_math import exp_lanes
-from pipeline.numerics.lanes import LANES, load, splat, store, where
-from pipeline.numerics.machine_code import inlined
+from pipeline.numerics.lanes import LANES, load, store, where
+from pipeline.numerics.machine_code import inlined, lean
 from pipeline.numerics.rolled import keep_loops_rolled
 from pipeline.numerics.vector_math import at
 from pipeline.studies.razors.demand.bellman import RAMP, Choices, next_week
-from pipeline.studies.razors.demand.program import Program, kernel
+from pipeline.studies.razors.demand.program import Program
 from pipeline.studies.razors.demand.room import aligned
 from pipeline.studies.razors.demand.solver import Solution
 from pipeline.studies.razors.model import Lines
-
-STRIP = 2 * LANES  # each block's entries begin at a multiple of this
 
 
 class Tables(NamedTuple):
@@ -25,7 +23,9 @@ class Tables(NamedTuple):
     """
 
     start: np.ndarray  # [row]
-    bounds: np.ndarray  # [block, 2]: its first entry, and the one after its last
+    bounds: (
+        np.ndarray
+    )  # [block, 2]: its first entry, at a multiple of the lanes, and the one after its last
     weights: np.ndarray  # [place, line, entry]
     relative: np.ndarray  # [block, place, slot]
     following: np.ndarray  # [place, line, entry]: next week's entry, but for a switch
@@ -44,8 +44,8 @@ def tabulate(solution: Solution, also: np.ndarray | None = None) -> Tables:
     if also is not None:
         row, extent = also // program.stocks, extent.copy()
         np.maximum.at(extent, row, also - row * program.stocks + 1)
-    size = (int(extent.sum()) // STRIP + blocks + 2) * STRIP
-    weights, following = aligned(2, len(program.shelf), int(lines.switch.max()) + 1, size)
+    size = (int(extent.sum()) // LANES + blocks + 2) * LANES
+    weights, following = aligned(2, len(program.shelf), lines.slot.shape[2] + 1, size)
     tables = Tables(
         np.empty(len(extent), np.int64),
         np.empty((blocks, 2), np.int64),
@@ -71,14 +71,29 @@ def states_of(tables: Tables, entries: np.ndarray, stocks: int) -> np.ndarray:
 
 
 @inlined
+def block_at(bounds: np.ndarray, entry: int) -> int:
+    block = 0
+    while entry >= bounds[at(block), 1]:
+        block += 1
+    return block
+
+
+@inlined
 def by_line(
-    relative: np.ndarray, line: np.ndarray, factor: np.ndarray, count: int, out: np.ndarray
+    relative: np.ndarray,
+    line: np.ndarray,
+    block: int,
+    place: int,
+    factor: np.ndarray,
+    prices: int,
+    switch: int,
+    out: np.ndarray,
 ) -> None:
-    """What prices with the `factor[slot]` multiply the weight of each line by."""
-    out[count] = 0.0
-    for slot in range(len(line)):
-        before = out[count] if line[slot] == count else 0.0
-        out[line[slot]] = before + relative[slot] * factor[slot]
+    """What the prices behind `factor[prices]` multiply the weight of each line by."""
+    out[switch] = 0.0
+    for slot in range(factor.shape[1]):
+        before = out[switch] if line[block, place, slot] == switch else 0.0
+        out[line[block, place, slot]] = before + relative[block, place, slot] * factor[prices, slot]
 
 
 @inlined
@@ -90,15 +105,15 @@ def total_weight(weights: np.ndarray, place: int, times: np.ndarray, count: int,
     return mass
 
 
-@kernel
+@lean
 def _fill(p: Program, lines: Lines, value: np.ndarray, choices: Choices, t: Tables) -> None:
     """Eq. 2-4 and 6-9. Lanes that spill past the end of a row are overwritten by the next."""
     keep_loops_rolled()
     start, weights, following, extent = t.start, t.weights, t.following, choices.extent
     stocks, beta, ramp, entry = p.stocks, p.discount, load(RAMP, 0), 0
-    tie = 0.0 if beta else 1.0
+    tie = 0.0 if beta else 1.0  # a myopic household always takes a new blade
     for block in range(len(t.bounds)):
-        t.bounds[block, 0] = entry = -(-entry // STRIP) * STRIP
+        t.bounds[block, 0] = entry = -(-entry // LANES) * LANES
         for row in range(p.first[block], p.first[block + 1]):
             start[row], entry = entry, entry + extent[row]
         t.bounds[block, 1] = entry
@@ -135,6 +150,5 @@ def _fill(p: Program, lines: Lines, value: np.ndarray, choices: Choices, t: Tabl
                     for j in range(count + 1):
                         choice = load(weights, (place, j, entry))
                         store(weights, (place, j, entry), exp_lanes(choice - peak))
-            for j in range(count + 1):  # these only fill the block's last strip
-                store(weights, (place, j, t.bounds[block, 1]), splat(1.0))
-                store(weights, (place, j, t.bounds[block, 1] + LANES), splat(1.0))
+            for j in range(count + 1):  # these only fill the block's last lanes
+                store(weights, (place, j, t.bounds[block, 1]), 1.0)

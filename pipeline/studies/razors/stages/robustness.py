@@ -168,11 +168,11 @@ def _predict(design: Design, trial: Trial, draws: np.ndarray) -> np.ndarray:
     weights = match_weights(shopping.moves, draws[:, len(model.names) :], shopping.power)
     rng = np.random.default_rng(trial.seeds[1])
     sold = np.zeros((len(trial.groups), *shopping.market.shelf.shape))
-    for draw, weight in zip(draws, weights.T, strict=True):
-        slot = model.choices(draw, rng)
-        who, week = np.nonzero(slot)
+    for slot, weight in zip(model.choices(draws, rng), weights.T, strict=True):
+        who, week = np.divmod(np.flatnonzero(slot > 0), slot.shape[1])
+        cell = np.ravel_multi_index((panel.place[who, week], slot[who, week]), sold.shape[1:])
         for total, rows in zip(sold, trial.groups, strict=True):
-            np.add.at(total, (panel.place[who, week], slot[who, week]), (weight * rows)[who])
+            total += np.bincount(cell, (weight * rows)[who], total.size).reshape(total.shape)
     return sold
 
 

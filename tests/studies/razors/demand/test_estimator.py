@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.special import softmax
 
 from pipeline.errors import SettingsError
 from pipeline.inference.results import BY_PRIOR
@@ -71,3 +72,22 @@ def test_the_reduced_form_without_history_is_the_static_logit(world, panel):
         logit.log_probabilities(plain.estimate)
     )
     assert predicted[..., 1:].sum() == pytest.approx((panel.slot > 0).sum(), rel=1e-3)
+
+
+def test_the_reduced_form_draws_choices_with_their_probabilities(world, panel):
+    """Against a logit over all slots, drawn with the same numbers, one household at a time."""
+    some, market = panel.take(np.arange(40)), world.market
+    logit, blades = StaticLogit(market, some), market.by_slot(market.blades)
+    draw = np.array([-0.5, -1.0, -1.5, -1.0, 0.2, -0.4, 1.0, -0.6, 0.5])
+    (ours,) = ReducedForm(logit).choices(draw[None], np.random.default_rng(0))
+    uniform, utilities = np.random.default_rng(0).random(ours.T.shape), logit.utilities(draw[:7])
+    expected = np.zeros_like(ours)
+    for i, places in enumerate(some.place):
+        size = since = 0
+        for week, place in enumerate(places):
+            values = utilities[week, place].copy()
+            values[1:] += np.log1p([size, since]) @ draw[7:]
+            expected[i, week] = slot = softmax(values).cumsum().searchsorted(uniform[week, i])
+            size, since = (blades[place, slot], 1) if slot else (size, since + (size > 0))
+    assert (ours == expected).all()
+    assert len(np.unique(ours)) > 8

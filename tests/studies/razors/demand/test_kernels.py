@@ -127,7 +127,7 @@ def test_drawn_choices_and_their_likelihood(case):
     model = Structural(case.market, case.model, panel, 1e-10)
     logs, states, slots = replay(case, panel, np.random.default_rng(2).random(panel.slot.shape))
     assert slots.any()
-    assert (model.choices(case.draw, np.random.default_rng(2)) == slots).all()
+    assert (next(model.choices(case.draw[None], np.random.default_rng(2))) == slots).all()
     seen = Panel(panel.place, slots, panel.starts, panel.prices, panel.present)
     ours = next(Structural(case.market, case.model, seen, 1e-10).follow(case.draw[None]))
     assert ours[0] == pytest.approx(logs, abs=1e-5)

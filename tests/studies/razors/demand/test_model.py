@@ -64,7 +64,7 @@ def test_pushed_demand_agrees_with_simulated_households(world, defaults):
         drawn = [rng.choice(len(row), weeks, p=row) for row in market.frequency]
         prices = market.prices[np.arange(4), np.transpose(drawn)]
         panel = Panel(place, np.zeros_like(place), starts, prices)
-        slot = Structural(market, defaults.model, panel, 1e-3).choices(KEEN, rng)
+        (slot,) = Structural(market, defaults.model, panel, 1e-3).choices(KEEN[None], rng)
         np.add.at(total[0], (place, slot), 1 / count)
         np.add.at(total[1], (place, slot), prices[np.arange(weeks), place, slot] / count)
     error = totals.std(axis=0) / len(totals) ** 0.5
