@@ -13,7 +13,9 @@ from functools import cache, lru_cache, reduce
 import numpy as np
 
 from pipeline.errors import ConvergenceError
-from pipeline.numerics.machine_code import cached_njit
+from pipeline.numerics.lane_math import exp_lanes, log_lanes
+from pipeline.numerics.lanes import LANES, aligned, gather, in_lanes, load, splat, store
+from pipeline.numerics.machine_code import lean
 from pipeline.numerics.quadrature import normal_nodes
 from pipeline.studies.adoption.model import Environment, Tastes, move_probabilities
 
@@ -59,34 +61,51 @@ class DriftGrid:
         for axis, count in enumerate(nodes):
             self._standard[axis, :count] = normal_nodes(count)[0]
             self._transition[:, axis, :count, :count] = _transitions(count, resolution.horizon)
-        self._sweeps = []
-        path = environment.log_price
+        # Each level's moves, staying first, and then -1.
+        order = np.argsort(~levels.reachable, axis=1, kind="stable")
+        self._moves = np.pad(
+            np.where(np.take_along_axis(levels.reachable, order, 1), order, -1),
+            ((0, 0), (0, 1)),
+            constant_values=-1,
+        )
+        sweeps, path = [], environment.log_price
         while len(path):
-            self._sweeps.append(self._next_sweep(path))
-            path = path[len(self._sweeps[-1][1]) :]
+            sweeps.append(self._next_sweep(path))
+            path = path[len(sweeps[-1][1]) :]
+        spans = [len(weights) for _, weights in sweeps]
+        self._sweep_of = np.repeat(np.arange(len(spans)), spans)
+        self._step_of = np.concatenate([np.arange(span) for span in spans])
+        self._price_terms = np.stack([terms for terms, _ in sweeps], axis=-1)
+        self._weights = np.zeros((max(spans), self._offsets[-1], len(spans)))
+        self._weights[self._step_of, :, self._sweep_of] = np.vstack([w for _, w in sweeps])
 
     def __call__(self, tastes: Tastes, slopes: bool) -> np.ndarray:
-        levels = self.environment.levels
-        width = sum(levels.owned.shape) if slopes else 1
-        parts = [
-            _sweep(
-                np.ascontiguousarray(tastes.flow),
-                np.ascontiguousarray(tastes.sensitivity),
-                float(self.environment.discount),
-                levels.owned,
-                levels.reachable,
-                self._shapes,
-                self._offsets,
-                self._coordinates,
-                self._targets,
-                self._transition,
-                price_terms,
-                weights,
-                width,
-            )
-            for price_terms, weights in self._sweeps
-        ]
-        return np.concatenate(parts, axis=1)
+        levels, (steps, points, sweeps) = self.environment.levels, self._weights.shape
+        width, types = sum(levels.owned.shape) if slopes else 1, len(tastes.flow)
+        kind, sweep = np.divmod(np.arange(types * sweeps), sweeps)
+        flow = in_lanes(tastes.flow[kind])
+        result = aligned(steps, len(levels), width, flow.shape[1])
+        _sweep(
+            flow,
+            in_lanes(tastes.sensitivity[kind]),
+            in_lanes(sweep),
+            float(self.environment.discount),
+            levels.adds,
+            self._moves,
+            self._shapes,
+            self._offsets,
+            self._coordinates,
+            self._targets,
+            self._transition,
+            self._price_terms,
+            self._weights,
+            result,
+            aligned(points, width, LANES),
+            aligned(2, self._offsets[1] * width, LANES),
+            aligned(*self._standard.shape, LANES),
+            aligned(len(levels), LANES),
+        )
+        return result[self._step_of, :, :, sweeps * np.arange(types)[:, None] + self._sweep_of]
 
     def along(self, environment: Environment) -> "DriftGrid":
         same = environment is self.environment
@@ -186,13 +205,14 @@ def _transitions(count: int, horizon: int) -> np.ndarray:
     return (_hermite(normal_nodes(count)[0], count) * damping) @ _projection(count)
 
 
-@cached_njit(error_model="numpy")
+@lean
 def _sweep(
     flow: np.ndarray,
     sensitivity: np.ndarray,
+    sweeps: np.ndarray,
     discount: float,
-    owned: np.ndarray,
-    reachable: np.ndarray,
+    adds: np.ndarray,
+    moves: np.ndarray,
     shapes: np.ndarray,
     offsets: np.ndarray,
     coordinates: np.ndarray,
@@ -200,86 +220,96 @@ def _sweep(
     transition: np.ndarray,
     price_terms: np.ndarray,
     weights: np.ndarray,
-    width: int,
-) -> np.ndarray:
-    """Eq. 17 backwards from a last period in which everyone keeps their level for ever."""
-    levels, categories = owned.shape
-    result = np.zeros((len(flow), len(weights), levels, width))
-    stay = np.empty((offsets[levels], width))
-    best, spare = np.empty(offsets[levels] * width), np.empty(offsets[levels] * width)
-    odds = np.empty(levels)
-    for kind in range(len(flow)):
+    result: np.ndarray,
+    stay: np.ndarray,
+    best: np.ndarray,
+    terms: np.ndarray,
+    odds: np.ndarray,
+) -> None:
+    """Eq. 17 backwards from a last period in which everyone keeps their level for ever.
+
+    Each lane is one type in one sweep. The arguments after `result` are work space.
+    """
+    levels, categories, width = len(adds), len(terms), stay.shape[1]
+    for lane in range(0, len(sweeps), LANES):
+        sweep = load(sweeps, lane)
         for level in range(levels):
             for point in range(offsets[level], offsets[level + 1]):
                 for slot in range(width):
-                    stay[point, slot] = (slot == level) / (1 - discount)
-                stay[point, 0] = flow[kind, level] / (1 - discount)
+                    store(stay, (point, slot, 0), 1 / (1 - discount) if slot == level else 0.0)
+                store(stay, (point, 0, 0), load(flow, (level, lane)) / (1 - discount))
         for t in range(len(transition) - 1, -1, -1):
+            for c in range(categories):
+                for node in range(terms.shape[1]):
+                    store(terms, (c, node, 0), gather(price_terms, (t + 1, c, node, 0), sweep))
             # Lowest level first: each reads only itself and higher ones, still those of t + 1.
             for level in range(levels - 1):
-                first, size = offsets[level], offsets[level + 1] - offsets[level]
-                for local in range(size):
-                    point, row = first + local, local * width
-                    top, total = -np.inf, 0.0
-                    for move in range(level, levels):
-                        if reachable[level, move]:
-                            value = stay[targets[point, move], 0]
-                            for c in range(categories):
-                                if owned[move, c] > owned[level, c]:
-                                    term = price_terms[t + 1, c, coordinates[point, c]]
-                                    value -= sensitivity[kind, c] * term
-                            odds[move], top = value, max(top, value)
-                    for move in range(level, levels):
-                        if reachable[level, move]:
-                            odds[move] = math.exp(odds[move] - top)
-                            total += odds[move]
-                    best[row] = top + math.log(total)
-                    if width == 1:
-                        continue
-                    for slot in range(1, width):
-                        best[row + slot] = 0.0
-                    for move in range(level, levels):
-                        if reachable[level, move]:
-                            share, target = odds[move] / total, targets[point, move]
-                            for slot in range(1, width):
-                                best[row + slot] += share * stay[target, slot]
-                            for c in range(categories):
-                                if owned[move, c] > owned[level, c]:
-                                    term = price_terms[t + 1, c, coordinates[point, c]]
-                                    best[row + levels + c] -= share * term
-                block = size * width
+                first, size, count = offsets[level], offsets[level + 1] - offsets[level], 0
+                while moves[level, count] >= 0:
+                    count += 1
+                for point in range(first, first + size):
+                    row, top, total = (point - first) * width, splat(-np.inf), splat(0.0)
+                    for k in range(count):
+                        move = np.uint64(moves[level, k])
+                        value = load(stay, (targets[point, move], 0, 0))
+                        for c in range(categories):
+                            if adds[level, move, c]:
+                                term = load(terms, (c, coordinates[point, c], 0))
+                                value -= load(sensitivity, (c, lane)) * term
+                        store(odds, (k, 0), value)
+                        top = max(value, top)
+                    for k in range(count):
+                        chance = exp_lanes(load(odds, (k, 0)) - top)
+                        store(odds, (k, 0), chance)
+                        total += chance
+                    store(best, (0, row, 0), top + log_lanes(total))
+                    inverse = 1.0 / total
+                    for k in range(count if width > 1 else 0):
+                        move, share = np.uint64(moves[level, k]), load(odds, (k, 0)) * inverse
+                        target = targets[point, move]
+                        for slot in range(1, width):
+                            slope = share * load(stay, (target, slot, 0))
+                            slope += load(best, (0, row + slot, 0)) if k else splat(0.0)
+                            store(best, (0, row + slot, 0), slope)
+                        for c in range(categories):
+                            if adds[level, move, c]:
+                                paid = share * load(terms, (c, coordinates[point, c], 0))
+                                own = (0, row + levels + c, 0)
+                                store(best, own, load(best, own) - paid)
+                # The expectation, an axis at a time, back and forth between the halves of `best`.
+                block, half = size * width, 0
                 for c in range(categories):
-                    count = shapes[level, c]
-                    if count > 1:
-                        _expect(transition[t, c], count, block, size * width, best, spare)
-                        best, spare, block = spare, best, block // count
-                for local in range(size):
+                    nodes = shapes[level, c]
+                    if nodes == 1:
+                        continue
+                    stride = block // nodes
+                    for start in range(0, size * width, block):
+                        for i in range(nodes):
+                            for k in range(start, start + stride):
+                                mean = splat(0.0)
+                                for j in range(nodes):
+                                    ahead = load(best, (half, k + j * stride, 0))
+                                    mean += transition[t, c, i, j] * ahead
+                                store(best, (1 - half, k + i * stride, 0), mean)
+                    block, half = stride, 1 - half
+                for point in range(first, first + size):
+                    row = (point - first) * width
                     for slot in range(width):
-                        stay[first + local, slot] = discount * best[local * width + slot]
-                    stay[first + local, 0] += flow[kind, level]
-                    if 0 < level < width:
-                        stay[first + local, level] += 1.0
-            if t < len(weights):
-                for level in range(levels):
-                    for point in range(offsets[level], offsets[level + 1]):
-                        for slot in range(width):
-                            result[kind, t, level, slot] += weights[t, point] * stay[point, slot]
-    return result
-
-
-@cached_njit(error_model="numpy")
-def _expect(
-    matrix: np.ndarray, count: int, block: int, size: int, source: np.ndarray, result: np.ndarray
-) -> None:
-    """Apply `matrix` along the leading axis of each run of `block` numbers."""
-    # Unsigned indices spare the test for negative ones, which lets the inner loop vectorise.
-    stride = np.uint64(block // count)
-    for k in range(size):
-        result[k] = 0.0
-    for start in range(0, size, block):
-        for i in range(count):
-            into = np.uint64(start + i * (block // count))
-            for j in range(count):
-                weight, out_of = matrix[i, j], np.uint64(start + j * (block // count))
-                for k in range(stride):
-                    result[into + k] += weight * source[out_of + k]
+                        now = (
+                            splat(1.0 if slot == level else 0.0)
+                            if slot
+                            else load(flow, (level, lane))
+                        )
+                        store(
+                            stay,
+                            (point, slot, 0),
+                            now + discount * load(best, (half, row + slot, 0)),
+                        )
+            for level in range(levels if t < len(weights) else 0):
+                for point in range(offsets[level], offsets[level + 1]):
+                    weight = gather(weights, (t, point, 0), sweep)
+                    for slot in range(width):
+                        out = (t, level, slot, lane)
+                        store(
+                            result, out, load(result, out) + weight * load(stay, (point, slot, 0))
+                        )
