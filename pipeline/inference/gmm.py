@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.errors import ConvergenceError
+from pipeline.errors import ConvergenceError, NonFiniteError
 from pipeline.inference.covariance import identify, inverse_curvature, sandwich
 from pipeline.inference.parameters import ParameterSpace
 from pipeline.inference.results import AT_BOUND, SAME_OPTIMUM, UNIDENTIFIED, WEAK, Fit
 
 MAX_EVALUATIONS = 100
+# A search takes its last step when Gauss-Newton promises less than this share of the criterion.
+# At a kink no step keeps that promise, so it also ends when steps of this many scales fail.
+LEAST_GAIN, LEAST_STEP = 3e-6, 1e-3
 
 
 def orthonormal(instruments: np.ndarray) -> np.ndarray:
@@ -77,36 +80,93 @@ def gauss_newton(
 ) -> np.ndarray:
     """Minimise |moments|^2 in a trust region. `slopes` has a column for each free parameter.
 
-    `moments` may return NaN away from the start, which shrinks the region.
+    `moments` may return NaN away from the start, which shrinks the region. Overidentified moments
+    stay large, so the curvature that Gauss-Newton neglects makes it zigzag or creep. That part is
+    learnt from the change in slopes, and used whenever it foretold the last step better (Dennis,
+    Gay and Welsch's NL2SOL).
     """
-    from scipy.optimize import least_squares
-
-    start, free = space.admit(start), space.free
+    point, free = space.admit(start), space.free
     if not free.any():
-        return start
-    scale = space.scale[free]
-
-    def point(steps: np.ndarray) -> np.ndarray:
-        moved = start.copy()
-        moved[free] += steps * scale
-        return space.admit(moved)
-
-    found = least_squares(
-        lambda steps: moments(point(steps)),
-        np.zeros(len(scale)),
-        lambda steps: slopes(point(steps)) * scale,
-        [(edge - start)[free] / scale for edge in (space.lower, space.upper)],
-        method="dogbox",
-        ftol=2e-5,
-        xtol=1e-3,
-        max_nfev=MAX_EVALUATIONS,
+        return point
+    scale, here = space.scale[free], moments(point)
+    if not np.isfinite(here).all():
+        raise NonFiniteError("The moments are not finite at the start of the GMM search.")
+    jacobian, radius, left = slopes(point) * scale, 1.0, np.inf
+    neglected, augmented = np.zeros((len(scale), len(scale))), False
+    for _ in range(MAX_EVALUATIONS):
+        gradient, plain = jacobian.T @ here, jacobian.T @ jacobian
+        room = [(edge - point)[free] / scale for edge in (space.lower, space.upper)]
+        step = _best_step(gradient, plain, 1.0, *room)
+        earlier, left = left, -step @ (2 * gradient + plain @ step) / (here @ here + 1e-12)
+        # While promises fall a hundredfold a step, the last digits are cheap.
+        settled = left <= (LEAST_GAIN if left > earlier / 100 else LEAST_GAIN**2)
+        step = _best_step(gradient, plain + augmented * neglected, radius, *room)
+        trial, length = point.copy(), float(np.linalg.norm(step))
+        trial[free] += step * scale
+        trial = space.admit(trial)
+        there = moments(trial)
+        gain = here @ here - there @ there
+        if settled:
+            return trial if gain > 0 else point
+        promised = -step @ (2 * gradient + plain @ step) - np.array([0, step @ neglected @ step])
+        if not gain > 0.25 * promised[int(augmented)]:
+            radius = length / 3
+        elif gain > 0.75 * promised[int(augmented)]:
+            radius = max(radius, 2 * length)
+        augmented = bool(abs(gain - promised[1]) < abs(gain - promised[0]))
+        if gain > 0:
+            before, jacobian = jacobian, slopes(trial) * scale
+            turn = (jacobian - before).T @ there
+            neglected = _learn(neglected, step, turn, jacobian.T @ there - gradient)
+            point, here = trial, there
+        if radius < LEAST_STEP / 3:
+            return point
+    raise ConvergenceError(
+        f"The GMM search did not settle in {MAX_EVALUATIONS} steps. Fix the parameters that "
+        "the data say little about, under [estimate.fixed]."
     )
-    if found.status <= 0:
-        raise ConvergenceError(
-            f"The GMM search did not settle in {MAX_EVALUATIONS} steps. Fix the parameters that "
-            "the data say little about, under [estimate.fixed]."
-        )
-    return point(found.x)
+
+
+def _best_step(
+    gradient: np.ndarray, curvature: np.ndarray, radius: float, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
+    """Lower 2 g's + s'Cs within a ball, holding each coordinate at the bound that it runs into."""
+    step = np.zeros(len(gradient))
+    moving = ~((low > -1e-9) & (gradient > 0) | (high < 1e-9) & (gradient < 0))
+    while moving.any():
+        values, vectors = np.linalg.eigh(curvature[np.ix_(moving, moving)])
+        pull = -vectors.T @ (gradient + curvature @ (step * ~moving))[moving]
+        values += max(-values[0], 0) + 1e-14 * np.abs(values).max() + 1e-100
+        for _ in range(50):  # Newton's method on 1 / length, for the shift that fits the ball
+            length = np.linalg.norm(pull / values)
+            if length <= 1.01 * radius:
+                break
+            values += (length / radius - 1) / ((pull / values / length) ** 2 / values).sum()
+        change = np.zeros(len(step))
+        change[moving] = vectors @ (pull / values) - step[moving]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            reach = np.where(change == 0, np.inf, (np.where(change > 0, high, low) - step) / change)
+        step += min(reach.min(), 1.0) * change
+        if reach.min() >= 1:
+            break
+        moving[reach.argmin()] = False
+    return step
+
+
+def _learn(
+    neglected: np.ndarray, step: np.ndarray, turn: np.ndarray, change: np.ndarray
+) -> np.ndarray:
+    """The nearest matrix that takes `step` to `turn`, once shrunk as the moments have shrunk.
+
+    `change` is that of the gradient, and sets what is near.
+    """
+    bend = step @ neglected @ step
+    neglected = neglected * (min(abs(step @ turn / bend), 1.0) if bend else 1.0)
+    miss = turn - neglected @ step
+    along = change if change @ step > 0 else step
+    along = along / (along @ step)
+    both = np.outer(miss, along)
+    return neglected + both + both.T - (miss @ step) * np.outer(along, along)
 
 
 @dataclass(frozen=True)

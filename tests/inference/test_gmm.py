@@ -3,12 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from linearmodels.iv import IV2SLS
+from scipy.optimize import least_squares
 
+from pipeline.errors import ConvergenceError, NonFiniteError
 from pipeline.inference import gmm
 from pipeline.inference.gmm import Optimum
 from pipeline.inference.parameters import Parameter, ParameterSpace
 from pipeline.inference.results import AT_BOUND, UNIDENTIFIED
 from pipeline.inference.score_intervals import interval_end
+from pipeline.numerics.derivatives import jacobian
 
 
 @pytest.fixture(scope="module")
@@ -86,3 +89,45 @@ def test_score_intervals_follow_the_bend_that_a_wald_interval_misses():
         return replace(moments_at(theta), moment_covariance=np.eye(1))
 
     assert interval_end(vague, space, vague(np.zeros(1)), 0, -1) == [-5]
+
+
+def bent_moments(x):
+    """Brown and Dennis's problem: its residuals stay so large that Gauss-Newton steps crawl."""
+    t = np.arange(1, 21) / 5
+    return (x[0] + t * x[1] - np.exp(t)) ** 2 + (x[2] + x[3] * np.sin(t) - np.cos(t)) ** 2
+
+
+@pytest.mark.parametrize("limits", [{}, {"lower": -5.0}, {"lower": 0.0, "upper": 5.0}])
+def test_the_search_finds_scipys_optimum_where_moments_stay_large(limits):
+    space, visited = ParameterSpace(tuple(Parameter(n, 5.0, **limits) for n in "abcd")), []
+
+    def moments(x):
+        visited.append(x)
+        return bent_moments(x)
+
+    start = np.array([5.0, 5, 0, 1])
+    found = gmm.gauss_newton(moments, lambda x: jacobian(bent_moments, x, 1e-6), start, space)
+    tight = {"ftol": 1e-14, "xtol": 1e-14, "max_nfev": 10_000}
+    peer = least_squares(bent_moments, start, bounds=(space.lower, space.upper), **tight)
+    assert (bent_moments(found) ** 2).sum() == pytest.approx(2 * peer.cost, rel=1e-6)
+    assert found == pytest.approx(peer.x, abs=0.01)
+    assert len(visited) < 30
+    assert (space.lower <= np.array(visited)).all() and (np.array(visited) <= space.upper).all()
+
+
+def test_the_search_backs_away_from_nan_and_stops_at_a_kink():
+    space = ParameterSpace((Parameter("a", 10.0), Parameter("b"))).fixing({"b": 2.0})
+
+    def search(moments, slopes, start):
+        return gmm.gauss_newton(moments, slopes, np.array([start, 0.0]), space)
+
+    def root(x):
+        return np.array([np.sqrt(x[0]) - 0.5 if x[0] > 0 else np.nan])
+
+    assert search(root, lambda x: 0.5 / np.sqrt(x[None, :1]), 9) == pytest.approx([0.25, 2])
+    kink = search(lambda x: 1 + np.abs(x[:1]), lambda x: np.sign(x[None, :1]), 3.3)
+    assert abs(kink[0]) < 0.02
+    with pytest.raises(NonFiniteError, match="at the start"):
+        search(root, None, -1)
+    with pytest.raises(ConvergenceError, match="did not settle"):
+        search(lambda x: np.exp(-x[:1]), lambda x: -np.exp(-x[None, :1]), -170)

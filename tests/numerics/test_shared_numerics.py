@@ -47,6 +47,17 @@ def test_anderson_solves_a_slow_contraction_in_few_steps():
     assert found.iterations < 40
 
 
+def test_anderson_offers_a_nearer_next_value_and_leaves_borrowed_secants_alone():
+    slopes = np.linspace(0.1, 0.6, 30)
+    found = anderson(lambda x: 1 + slopes * x, np.zeros(30), "A linear map", 1e-6, memory=4)
+    errors = [np.abs(x - 1 / (1 - slopes)).max() for x in (found.value, found.next_value())]
+    assert errors[1] < 0.7 * errors[0]
+    before = found.secants.residuals.copy()
+    anderson(lambda x: 2 + slopes * x, np.zeros(30), "Another", secants=found.secants)
+    assert np.array_equal(found.secants.residuals, before)
+    assert np.allclose(found.secants.gram, before @ before.T, rtol=1e-10, atol=0)
+
+
 def test_anderson_needs_fewer_steps_with_a_nearby_problems_secants():
     rng = np.random.default_rng(0)
     matrix, (first, second) = 0.99 * rng.dirichlet(np.ones(8), 8), rng.normal(size=(2, 8))

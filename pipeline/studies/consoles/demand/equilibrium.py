@@ -1,19 +1,21 @@
 """Both sides together: sales from utilities, and the fixed point that inverts sales."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from pipeline.errors import NonFiniteError, NumericalError
-from pipeline.numerics.fixed_point import anderson
+from pipeline.numerics.fixed_point import Secants, anderson
 from pipeline.studies.consoles.demand import hardware, software
 from pipeline.studies.consoles.demand.waiting import BELIEF, Waiting, fit_beliefs, solve_waiting
 from pipeline.studies.consoles.model import Catalogue, Demand, Industry, Market, purchases
 
 GAMMA_FLOOR = 0.1  # Gamma is iterated as ln(floor + Gamma): it runs from zero to thousands
+FAR = 1.0  # a start that its first pass changes by more is worse than a cold one
 MAX_PASSES, MEMORY = 200, 40
 # The inner solutions of a pass may be off by these shares of the change in the pass before.
-WAITING_SLACK, SALES_SLACK = 1e-3, 1e-2
+WAITING_SLACK, SALES_SLACK = 2e-4, 1e-2
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,22 @@ class Outcome:
     appeal: np.ndarray
     delta: np.ndarray
     adoption: hardware.Adoption
-    game_units: np.ndarray
 
-    def with_games(self, catalogue: Catalogue, zeta: np.ndarray) -> "Outcome":
-        library = value_games(self.industry, self.demand, catalogue, zeta, self.library)
+    @cached_property
+    def game_units(self) -> np.ndarray:
+        library, heads = self.library, self.adoption.heads
+        units = software.game_sales(
+            self.industry, self.demand, library.catalogue, library.zeta, library.waiting, heads
+        )
+        _check_finite(units)
+        return units
+
+    def with_games(
+        self, catalogue: Catalogue, zeta: np.ndarray, guess: Waiting | None = None
+    ) -> "Outcome":
+        """`guess` is a value of waiting nearer to the new one than this outcome's."""
+        near = replace(self.library, waiting=guess or self.library.waiting)
+        library = value_games(self.industry, self.demand, catalogue, zeta, near)
         return sell(self.industry, self.demand, library, self.appeal)
 
     def with_appeal(self, change: np.ndarray) -> "Outcome":
@@ -55,13 +69,13 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Inversion:
-    """`state` is the fixed point's own vector. A nearby problem starts from it and `secants`."""
+    """`state` is the iteration's next vector. A nearby problem starts from it and `secants`."""
 
     outcome: Outcome
     state: np.ndarray
     residual: float
     passes: int
-    secants: np.ndarray
+    secants: Secants
 
 
 def value_games(
@@ -73,7 +87,7 @@ def value_games(
 ) -> Library:
     """Fit beliefs to `zeta` and value it. A console left without titles keeps those of `near`."""
     beliefs = fit_beliefs(industry, catalogue, zeta, near.beliefs if near else None)
-    waiting = solve_waiting(demand, beliefs, 1e-12, near.waiting if near else None)
+    waiting = solve_waiting(demand, beliefs, near.waiting if near else None)
     gamma = software.software_utility(industry, demand, catalogue, zeta, waiting)
     return Library(catalogue, zeta, beliefs, waiting, gamma)
 
@@ -83,12 +97,8 @@ def sell(industry: Industry, demand: Demand, library: Library, appeal: np.ndarra
     delta = appeal + _software_part(industry, demand, library.gamma)
     extra = hardware.premium(industry, demand, library.gamma)
     adoption = hardware.adopt(industry, demand, delta, extra)
-    units = software.game_sales(
-        industry, demand, library.catalogue, library.zeta, library.waiting, adoption.heads
-    )
-    if not np.isfinite(adoption.units.sum() + units.sum()):
-        raise NonFiniteError("Predicted sales are not finite. Fix a lower discount factor.")
-    return Outcome(industry, demand, library, appeal, delta, adoption, units)
+    _check_finite(adoption.units)
+    return Outcome(industry, demand, library, appeal, delta, adoption)
 
 
 def invert(
@@ -109,7 +119,14 @@ def invert(
         if near is None:
             raise
         return invert(market, demand, tolerance)  # `near` was too far to be of help
-    return Inversion(step.outcome, found.value, found.residual, found.iterations, found.secants)
+    return Inversion(
+        step.outcome, found.next_value(), found.residual, found.iterations, found.secants
+    )
+
+
+def _check_finite(units: np.ndarray) -> None:
+    if not np.isfinite(units.sum()):
+        raise NonFiniteError("Predicted sales are not finite. Fix a lower discount factor.")
 
 
 def _software_part(industry: Industry, demand: Demand, gamma: np.ndarray) -> np.ndarray:
@@ -130,6 +147,7 @@ class _Pass:
         self.shape = (industry.months, count, len(demand.mix))
         self.waiting = near.outcome.library.waiting if near else None
         self.change = 1e-3 if near else 1.0
+        self.on_trial = near is not None
         if near:
             self.zeta = near.outcome.library.zeta
         else:
@@ -137,11 +155,14 @@ class _Pass:
             self.zeta = np.log(market.game_units / base) - 2 * demand.taste_sd
 
     def cold_start(self) -> np.ndarray:
-        market, industry = self.market, self.market.industry
+        market, industry, demand = self.market, self.market.industry, self.demand
         share = np.where(industry.live, market.console_units / industry.households[:, None], 1.0)
-        library = value_games(industry, self.demand, market.catalogue, self.zeta)
-        self.waiting = library.waiting
-        return _pack(np.log(share), library.gamma, library.beliefs)
+        beliefs = fit_beliefs(industry, market.catalogue, self.zeta)
+        self.waiting = solve_waiting(demand, beliefs, tolerance=WAITING_SLACK)
+        gamma = software.software_utility(
+            industry, demand, market.catalogue, self.zeta, self.waiting
+        )
+        return _pack(np.log(share), gamma, beliefs)
 
     def __call__(self, state: np.ndarray) -> np.ndarray:
         market, demand, industry = self.market, self.demand, self.market.industry
@@ -156,7 +177,7 @@ class _Pass:
         if not np.isfinite(adoption.units.sum() + adoption.heads.sum()):
             return failed
         slack, catalogue = max(self.change, self.tolerance), market.catalogue
-        waiting = solve_waiting(demand, beliefs.view(BELIEF), WAITING_SLACK * slack, self.waiting)
+        waiting = solve_waiting(demand, beliefs.view(BELIEF), self.waiting, WAITING_SLACK * slack)
         games = software.match_sales(
             industry,
             demand,
@@ -172,13 +193,14 @@ class _Pass:
         fitted = fit_beliefs(industry, catalogue, games.zeta)
         library = Library(catalogue, games.zeta, fitted, waiting, games.gamma)
         appeal = delta - _software_part(industry, demand, games.gamma)
-        self.outcome = Outcome(
-            industry, demand, library, appeal, delta, adoption, market.game_units
-        )
+        self.outcome = Outcome(industry, demand, library, appeal, delta, adoption)
         image = _pack(delta * industry.live, games.gamma, fitted)
         self.zeta, self.waiting = games.zeta, waiting
         self.change = float(np.abs(image - state).max())
-        if self.change <= self.tolerance < 10 * max(waiting.residual, games.error):
+        if self.on_trial and self.change > FAR:
+            return failed
+        self.on_trial = False
+        if self.change <= self.tolerance < min(slack, 10 * max(waiting.residual, games.error)):
             return self(state)  # the last pass must owe nothing to slack in its inner solutions
         return image
 

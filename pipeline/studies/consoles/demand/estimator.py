@@ -8,9 +8,17 @@ from scipy.linalg import block_diag
 
 from pipeline.errors import NumericalError, SettingsError
 from pipeline.inference.gmm import Optimum, gauss_newton, gmm_fit
-from pipeline.inference.parameters import Parameter, ParameterSpace
+from pipeline.inference.parameters import ParameterSpace
 from pipeline.inference.priors import Priors
 from pipeline.inference.results import Fit
+from pipeline.numerics.fixed_point import Secants
+from pipeline.studies.consoles.demand.coordinates import (
+    SEARCHED,
+    bend,
+    straighten,
+    straightened,
+    stretch,
+)
 from pipeline.studies.consoles.demand.equilibrium import Inversion, Outcome, invert
 from pipeline.studies.consoles.demand.instruments import console_rows, hardware_side, software_side
 from pipeline.studies.consoles.demand.moments import Block
@@ -18,18 +26,14 @@ from pipeline.studies.consoles.demand.specifications import Specification
 from pipeline.studies.consoles.model import NONLINEAR, Demand, Market, demand_at
 from pipeline.studies.consoles.settings import Estimate
 
-SEARCHED = (
-    Parameter("discount", 0.2, 0.0, 0.99),
-    Parameter("taste_sd", 1.0, 0.0, 6.0),
-    Parameter("software_weight", 1.0, 0.0, 50.0),
-    Parameter("complementarity", 2.0, -10.0, 10.0),
-)
 # The search starts at the centre of this box, and further starts are drawn from it. Its discount
 # factors are monthly ones, of 7% to 78% a year.
 START_BOX = np.array([[0.8, 0.5, 0.1, -2.0], [0.98, 2.0, 0.9, 1.0]])
-DIFFERENCE_STEP = 5e-4  # in scales
-# The tolerance of inversions whose slopes only steer the search. Standard errors get exact ones.
-ROUGH = 3e-6
+# Steps of forward differences, in `straighten`ed coordinates. Standard errors get the shortest and
+# exact inversions. Slopes that only steer get a step that is a share of the move before it.
+SHORTEST_STEP, LONGEST_STEP, STEP_SHARE = 5e-4, 2e-2, 0.03
+# The tolerances of steering inversions, at a point and a step away from it, as shares of the step.
+POINT_SLACK, STEP_SLACK = 1e-3, 4e-3
 
 
 def starting_points(count: int, rng: np.random.Generator) -> list[np.ndarray]:
@@ -44,6 +48,7 @@ class _Point:
     theta: np.ndarray
     inversion: Inversion
     projected: list[np.ndarray]
+    step: float
 
 
 class Problem:
@@ -93,9 +98,9 @@ class Problem:
             self.rules.multihoming and settings.ownership != "ignore" and market.owners > 0
         )
         self.priors: Priors | None = None
-        self.slope_tolerance = 0.0
+        self.steering = 0.0  # the longest step of a difference; at zero, all is exact
         self._last: _Point | None = None
-        self._secants = np.empty(0)
+        self._secants: Secants | None = None
         self._tangent: np.ndarray | None = None
 
     def demand(self, theta: np.ndarray) -> Demand:
@@ -106,12 +111,25 @@ class Problem:
         return outcome.appeal[month, console], outcome.library.zeta
 
     def search(self, start: np.ndarray) -> Optimum:
-        theta = self.searched.admit(start)
+        theta, space = self.searched.admit(start), self.searched
         self._last = self._tangent = None
-        self._last = self._at(theta)
-        return self.optimum(
-            gauss_newton(self._moments, self._projected_slopes, theta, self.searched)
+        self.steering = LONGEST_STEP
+
+        def parameters(place: np.ndarray) -> np.ndarray:
+            return space.admit(bend(place))
+
+        def slopes(place: np.ndarray) -> np.ndarray:
+            return self._projected_slopes(parameters(place)) * stretch(bend(place))[space.free]
+
+        self._last = self._at(parameters(straighten(theta)))
+        found = gauss_newton(
+            lambda place: self._moments(parameters(place)),
+            slopes,
+            straighten(theta),
+            straightened(space),
         )
+        self.steering = 0.0
+        return self.optimum(parameters(found))
 
     def finish(self, ends: Sequence[Optimum], failed: int = 0) -> Fit:
         fit = gmm_fit(self.space, ends, sum(len(block.rows) for block in self.blocks), failed)
@@ -135,6 +153,7 @@ class Problem:
 
     def search_with_priors(self, priors: Priors, start: np.ndarray) -> Optimum:
         """Priors are not linear, so nothing is concentrated out but for the start."""
+        self.steering = LONGEST_STEP
         point = self._last = self._at(self.searched.admit(start))
         first = np.concatenate([point.theta, *self._concentrate(point)[0]])
         self.priors = priors
@@ -146,7 +165,9 @@ class Problem:
         def slopes(values: np.ndarray) -> np.ndarray:
             return self.at(values).slopes[:, self.space.free]
 
-        return self.at(gauss_newton(moments, slopes, priors.admit(first), self.space))
+        found = gauss_newton(moments, slopes, priors.admit(first), self.space)
+        self.steering = 0.0
+        return self.at(found)
 
     def optimum(self, theta: np.ndarray) -> Optimum:
         """The moments at `theta` with all else concentrated out, and their slopes in everything."""
@@ -157,26 +178,30 @@ class Problem:
         return Optimum(
             np.concatenate([theta, *coefficients]),
             moments,
-            np.hstack(self._both_slopes(point, self.slope_tolerance)),
+            np.hstack(self._both_slopes(point)),
             block_diag(*covariances, 1.0),
         )
 
-    def _at(self, theta: np.ndarray, rough: float = 0.0) -> _Point:
-        last, demand = self._last, self.demand(theta)
-        tolerance = max(self.settings.tolerance, rough)
-        if last is None:
-            inversion = invert(self.market, demand, tolerance)
-        elif np.array_equal(theta, last.theta):
+    def _at(self, theta: np.ndarray) -> _Point:
+        last = self._last
+        move = np.inf if last is None else np.abs(straighten(theta) - straighten(last.theta)).max()
+        if last is not None and move == 0 and last.step <= self.steering:
             return last
-        else:
+        step = min(max(STEP_SHARE * move, SHORTEST_STEP), self.steering)
+        return self._solve(theta, POINT_SLACK * step, step)
+
+    def _solve(self, theta: np.ndarray, rough: float, step: float) -> _Point:
+        last, near = self._last, None
+        if last is not None and self._secants is not None:
             start = last.inversion.state
             if self._tangent is not None:
-                start = start + np.clip(self._tangent @ (theta - last.theta), -2, 2)
+                start = start + self._tangent @ (straighten(theta) - straighten(last.theta))
             near = replace(last.inversion, state=start, secants=self._secants)
-            inversion = invert(self.market, demand, tolerance, near)
+        tolerance = max(self.settings.tolerance, rough)
+        inversion = invert(self.market, self.demand(theta), tolerance, near)
         self._secants = inversion.secants
         projected = map(Block.project, self.blocks, self.utilities(inversion.outcome))
-        return _Point(theta, inversion, list(projected))
+        return _Point(theta, inversion, list(projected), step)
 
     def _ownership(self, point: _Point) -> float:
         if not self.counts_owners:
@@ -198,7 +223,7 @@ class Problem:
             return np.full(1 + sum(block.weights.shape[1] for block in self.blocks), np.nan)
         return self._concentrate(self._last)[1]
 
-    def _both_slopes(self, point: _Point, rough: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    def _both_slopes(self, point: _Point) -> tuple[np.ndarray, np.ndarray]:
         """In the searched parameters, by forward differences, and in the concentrated ones."""
         coefficients = self._concentrate(point)[0]
         own = block_diag(*map(Block.slopes, self.blocks, point.projected, coefficients))
@@ -211,10 +236,11 @@ class Problem:
         space, state = self.searched, point.inversion.state
         slopes, tangent = np.zeros((len(own), 4)), np.zeros((len(state), 4))
         for k in np.flatnonzero(space.free):
-            step = DIFFERENCE_STEP * space.scale[k]
-            step *= 1 if point.theta[k] + step <= space.upper[k] else -1
-            moved = self._at(point.theta + step * np.eye(4)[k], rough)
-            slopes[:, k] = (raw(moved) - raw(point)) / step
+            place, step = straighten(point.theta), max(point.step, SHORTEST_STEP)
+            step *= 1 if place[k] + step <= straighten(space.upper)[k] else -1
+            theta = np.where(np.arange(4) == k, bend(place + step), point.theta)
+            moved = self._solve(theta, STEP_SLACK * point.step, point.step)
+            slopes[:, k] = (raw(moved) - raw(point)) / (theta - point.theta)[k]
             tangent[:, k] = (moved.inversion.state - state) / step
         self._tangent = tangent
         return slopes, own
@@ -222,7 +248,7 @@ class Problem:
     def _projected_slopes(self, theta: np.ndarray) -> np.ndarray:
         """The slopes of the concentrated moments, by variable projection."""
         point = self._last = self._at(theta)
-        slopes, own = self._both_slopes(point, ROUGH)
+        slopes, own = self._both_slopes(point)
         own = (own * self.space.scale[len(SEARCHED) :])[:, self.space.free[len(SEARCHED) :]]
         slopes = slopes[:, self.searched.free]
         return slopes - own @ np.linalg.lstsq(own, slopes, rcond=1e-10)[0]

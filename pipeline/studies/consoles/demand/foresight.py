@@ -1,4 +1,4 @@
-"""Households' beliefs about consoles' utilities, and the values that follow, appendix (2), (4)."""
+"""Households' beliefs about consoles' utilities, and the value of each inventory under them."""
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -6,8 +6,8 @@ from functools import cache, lru_cache
 import numpy as np
 
 from pipeline.numerics.lane_math import exp_lanes, log_lanes
-from pipeline.numerics.lanes import LANES, gather, load, store, where
-from pipeline.numerics.machine_code import cached_njit
+from pipeline.numerics.lanes import LANES, aligned, gather, load, store, where
+from pipeline.numerics.machine_code import lean
 from pipeline.studies.consoles.model import Demand, Industry, purchases
 
 PATH_SEED = 0  # part of the model: simulation and estimation share the households' paths
@@ -76,9 +76,9 @@ def continuation(industry: Industry, demand: Demand, utility: np.ndarray) -> np.
         plan.astype(np.uint32),
         demand.patience,
         values,
-        _aligned(2, horizon, count),
-        _aligned(1, count, count)[0],
-        _aligned(1, 3, 2**consoles)[0],
+        aligned(2, horizon, count, LANES),
+        aligned(count, count, LANES),
+        aligned(3, 2**consoles, LANES),
     )
     return (values.reshape(-1, len(kind)) @ mean).reshape(months, -1, types)
 
@@ -108,14 +108,7 @@ def _paths(
     return kind.astype(float), sign, drawn, mean
 
 
-def _aligned(*shape: int) -> np.ndarray:
-    """Room for lanes that do not straddle cache lines."""
-    room = np.empty((shape[0] * shape[1] * shape[2] + 1) * LANES)
-    skip = -room.ctypes.data // 8 % LANES
-    return room[skip : skip - LANES].reshape(*shape, LANES)
-
-
-@cached_njit(error_model="numpy")
+@lean
 def _induct(
     utility: np.ndarray,
     intercept: np.ndarray,

@@ -11,9 +11,10 @@ from pipeline.inference.priors import Priors, fall_back, is_thin, near, share, t
 from pipeline.inference.results import Fit
 from pipeline.inference.score_intervals import interval_end, with_ends
 from pipeline.numerics.tasks import Mapper, in_turn
-from pipeline.studies.consoles.demand.estimator import ROUGH, SEARCHED, START_BOX, Problem
+from pipeline.studies.consoles.demand.estimator import SEARCHED, START_BOX, Problem
 
 ELASTICITY = 2.0
+TEST_STEP = 1e-3  # of the differences behind a score test
 PRICES = ("hardware.price", "software.price")
 Build = Callable[[], Problem]
 
@@ -83,5 +84,5 @@ def _search(build: Build, priors: Priors | None, start: np.ndarray) -> Optimum |
 
 def _both_ends(build: Build, priors: Priors | None, best: Optimum, index: int) -> list[np.ndarray]:
     problem = build()
-    problem.priors, problem.slope_tolerance = priors, ROUGH
+    problem.priors, problem.steering = priors, TEST_STEP
     return [interval_end(problem.at, problem.space, best, index, side) for side in (-1, 1)]

@@ -1,4 +1,4 @@
-"""Demand for consoles: when to buy which, given what is owned, appendix (1) and (3)."""
+"""Demand for consoles: when to buy which, given what is owned, appendix (1), (2) and (4)."""
 
 import math
 from dataclasses import dataclass
@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.numerics.lane_math import exp_lanes, log_lanes
-from pipeline.numerics.lanes import LANES, load, splat, store, total
-from pipeline.numerics.machine_code import cached_njit
+from pipeline.numerics.lanes import LANES, aligned, load, splat, store, total
+from pipeline.numerics.machine_code import lean
 from pipeline.studies.consoles.demand.foresight import continuation
 from pipeline.studies.consoles.model import Demand, Industry, purchases
 
 ABSENT = -1e30  # the utility of a console that cannot be bought
 MAX_STEPS = 500
-compiled = cached_njit(error_model="numpy")
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ def adopt(
         surplus,
         observed is None,
         demand.rules.durable,
-        np.zeros(len(cells)),
+        aligned(len(cells)),
         *work_space(consoles, len(cells)),
     )
     return Adoption(units if matched else units * np.nan, heads[:, : 2**consoles], surplus)
@@ -88,10 +87,10 @@ def adopt(
 
 def work_space(products: int, cells: int) -> tuple[np.ndarray, np.ndarray]:
     """The last two arguments of `invert_shares`."""
-    return np.empty((products + 2, cells)), np.zeros((products, products + 2))
+    return aligned(products + 2, cells), np.zeros((products, products + 2))
 
 
-@compiled
+@lean
 def invert_shares(
     delta: np.ndarray,
     offset: np.ndarray,
@@ -158,7 +157,7 @@ def invert_shares(
     return False
 
 
-@compiled
+@lean
 def _carry(
     offset: np.ndarray,
     option: np.ndarray,

@@ -29,7 +29,7 @@ class Block:
         if np.abs(within(price, side.product)).max() <= 1e-6 * price.max():
             price[:] = 0
         self.names = [f"{side.name}.{name}" for name in ("persistence", *side.regressors)]
-        self.weights = orthonormal(instruments)
+        self.weights = np.asfortranarray(orthonormal(instruments))  # `project` reads columns
         self.crossed = self.project(self.x)
         plain = self.concentrate(self.project(log_share), {})[0]
         spread = max(self.shocks(log_share, plain).std(), 1e-6)

@@ -8,6 +8,7 @@ from scipy.special import expit
 from pipeline.numerics.lane_math import exp_lanes, log_lanes
 from pipeline.numerics.lanes import (
     LANES,
+    aligned,
     any_of,
     floor,
     gather,
@@ -18,7 +19,7 @@ from pipeline.numerics.lanes import (
     total,
     where,
 )
-from pipeline.numerics.machine_code import cached_njit
+from pipeline.numerics.machine_code import lean
 from pipeline.studies.consoles.demand.waiting import Waiting
 from pipeline.studies.consoles.model import Catalogue, Demand, Industry, purchases
 
@@ -123,7 +124,8 @@ def _run(
     copies = np.maximum(counted.sum(axis=0)[sets[:, None] & sets], 1)
     counted = counted[:, None] / (copies if demand.rules.shared_markets else np.ones_like(copies))
     base = counted.reshape(-1, len(sets)) @ heads * np.ones(types)
-    spans, runs = catalogue.batches
+    (spans, runs), sums = catalogue.batches, aligned(2, values.shape[1], types, 2, LANES)
+    sums[:, :, :, 1] = 1.0
     return _sell(
         spans,
         runs,
@@ -139,12 +141,12 @@ def _run(
         zeta,
         units,
         values,
-        np.zeros((types + 1, 6, LANES)),
-        np.tile([[0.0], [1.0]], (2, values.shape[1], types, 1, LANES)),
+        aligned(types + 1, 6, LANES),
+        sums,
     )
 
 
-@cached_njit(error_model="numpy")
+@lean
 def _sell(
     spans: np.ndarray,
     runs: np.ndarray,
@@ -184,32 +186,36 @@ def _sell(
             live = (first <= month) & (stop > month)
             row = where(live, load(runs, (batch, 2, 0)) + month, 0.0)
             z, move, sold = gather(zeta, 0, row), splat(0.0), splat(0.0)
+            gone = where(live, durable, 0.0)
             under, over = splat(-1e6), splat(1e6)
             for _ in range(MAX_STEPS):
                 position = min(splat(points - 1.0), max(splat(0.0), (z - low[j]) * cells))
                 cell = min(floor(position), points - 2.0)
                 inside = where((position > 0) & (position < points - 1), cells, 0.0)
                 part, place = position - cell, cell * width
+                sold = slope = splat(1e-300)
                 for i in range(types):
                     below = gather(table, (j, season, 0, i), place)
                     rise = gather(table, (j, season, 1, i), place) - below
-                    store(work, (i, BETTER, 0), below + part * rise)
-                    store(work, (i, RISE, 0), rise * inside)
-                for i in range(types):
-                    gain = z + taste[i] - load(work, (i, BETTER, 0))
-                    store(work, (i, FACTOR, 0), exp_lanes(-abs(gain)))
-                sold = slope = splat(1e-300)
-                for i in range(types):
-                    buy, wait = z + taste[i], load(work, (i, BETTER, 0))
-                    odds, rise = load(work, (i, FACTOR, 0)), load(work, (i, RISE, 0))
-                    share = where(buy > wait, 1.0, odds) / (1.0 + odds)
-                    buyers = max(base[t, group, i] - load(work, (i, BOUGHT, 0)), 0.0) * share
-                    more = buyers * (1.0 - share) * max(1.0 - rise, 1e-3)
-                    store(work, (i, BUYERS, 0), buyers)
-                    store(work, (i, SLOPE, 0), more)
-                    store(work, (i, BETTER, 0), max(buy, wait))
-                    store(work, (i, RISE, 0), rise + share * (1.0 - rise))
-                    sold, slope = sold + buyers, slope + more
+                    buy, wait = z + taste[i], below + part * rise
+                    odds = exp_lanes(-abs(buy - wait))
+                    if len(values):
+                        store(work, (i, BETTER, 0), max(buy, wait))
+                        store(work, (i, FACTOR, 0), 1.0 + odds)
+                    if len(units):
+                        share = where(buy > wait, 1.0, odds) / (1.0 + odds)
+                        bought = load(work, (i, BOUGHT, 0))
+                        buyers = max(base[t, group, i] - bought, 0.0) * share
+                        sold += buyers
+                        if last_step == 0:
+                            store(work, (i, BOUGHT, 0), bought + gone * buyers)
+                            continue
+                        rest = 1.0 - rise * inside
+                        more = buyers * (1.0 - share) * max(rest, 1e-3)
+                        store(work, (i, BUYERS, 0), buyers)
+                        store(work, (i, SLOPE, 0), more)
+                        store(work, (i, RISE, 0), 1.0 - (1.0 - share) * rest)
+                        slope += more
                 if last_step == 0:
                     break
                 ratio = min(max(gather(units, 0, row) / sold, 1e-300), 1e300)
@@ -223,17 +229,16 @@ def _sell(
             else:
                 return np.inf
             longest = max(longest, abs(move))
-            for i in range(types):
+            for i in range(types if last_step else 0):
                 buyers = load(work, (i, BUYERS, 0)) + load(work, (i, SLOPE, 0)) * move
-                bought = load(work, (i, BOUGHT, 0)) + durable * buyers
-                store(work, (i, BOUGHT, 0), where(live, bought, 0.0))
+                store(work, (i, BOUGHT, 0), load(work, (i, BOUGHT, 0)) + gone * buyers)
             for kind in range(len(values) if month <= newest else len(values) // 2):
                 counts = live & (first == month) if kind else live
                 for i in range(types):
                     better = load(work, (i, BETTER, 0)) + load(work, (i, RISE, 0)) * move
                     added = load(sums, (kind, month, i, 0, 0)) + where(counts, better, 0.0)
                     store(sums, (kind, month, i, 0, 0), added)
-                    factor = where(counts, 1.0 + load(work, (i, FACTOR, 0)), 1.0)
+                    factor = where(counts, load(work, (i, FACTOR, 0)), 1.0)
                     store(sums, (kind, month, i, 1, 0), load(sums, (kind, month, i, 1, 0)) * factor)
             store(work, (types, 0, 0), where(live, row, -1.0))
             store(work, (types, 1, 0), z + move if last_step else sold)

@@ -6,8 +6,8 @@ import numpy as np
 
 from pipeline.errors import ConvergenceError
 from pipeline.numerics.lane_math import exp_lanes, log_lanes
-from pipeline.numerics.lanes import LANES, any_of, largest, load, splat, store, where
-from pipeline.numerics.machine_code import cached_njit
+from pipeline.numerics.lanes import LANES, aligned, any_of, largest, load, splat, store, where
+from pipeline.numerics.machine_code import lean
 from pipeline.numerics.quadrature import normal_nodes
 from pipeline.studies.consoles.model import Catalogue, Demand, Industry
 
@@ -25,16 +25,18 @@ BELIEF = np.dtype(
 GRID_SPAN = 6.5  # standard deviations of zeta on either side of its mean
 SHOCK_NODES, MIN_TRANSITIONS = 9, 24
 # Sweeps after the accelerated ones are plain, so that convergence is certain.
-MAX_SWEEPS, ACCELERATED_SWEEPS, MEMORY = 5000, 100, 8
+MAX_SWEEPS, ACCELERATED_SWEEPS, MEMORY = 5000, 100, 12
+# Gamma adds up hundreds of small values, so errors count relative to the value plus SMALL_VALUE.
+# One below EXACT always passes.
+SMALL_VALUE, EXACT = 1e-3, 1e-12
 ROWS = tuple(range(2 * MEMORY, 2 * MEMORY + 5))  # of the work space, after the memory
-compiled = cached_njit(error_model="numpy")
 
 
 @dataclass(frozen=True)
 class Waiting:
     """C[console, season, grid point, type]: the discounted value of not buying this month.
 
-    The last type is repeated to fill the lanes. `residual` is that of the Bellman equation.
+    The last type is repeated to fill the lanes. `residual` is the Bellman equation's, relative.
     """
 
     table: np.ndarray
@@ -73,7 +75,7 @@ def fit_beliefs(
 
 
 def solve_waiting(
-    demand: Demand, beliefs: np.ndarray, tolerance: float, guess: Waiting | None = None
+    demand: Demand, beliefs: np.ndarray, guess: Waiting | None = None, tolerance: float = 0.0
 ) -> Waiting:
     """C_i = beta E ln(exp(zeta' + a_i) + exp C_i'), on a grid that follows the mean utilities."""
     points, types = demand.grid_points, len(demand.mix)
@@ -83,9 +85,9 @@ def solve_waiting(
     shape = (len(beliefs), 12, points, len(taste))
     if demand.patience == 0:
         return Waiting(np.zeros(shape), low, step, 0.0)
-    table, (nodes, weights) = np.empty(shape), normal_nodes(SHOCK_NODES)
+    table, (nodes, weights) = aligned(*shape), normal_nodes(SHOCK_NODES)
     table[:, 0] = guess.table[:, 0] if guess is not None and guess.table.shape == shape else 0.0
-    work, residual = np.empty((2 * MEMORY + 5, points, LANES)), 0.0
+    work, residual = aligned(2 * MEMORY + 5, points, LANES), 0.0
     cells, parts = (
         np.empty((12, points, SHOCK_NODES), np.uint32),
         np.empty((12, points, 2, SHOCK_NODES)),
@@ -96,7 +98,7 @@ def solve_waiting(
         ahead = (ahead + (1 - belief["slope"]) * half[j]) / step[j]
         _interpolate(ahead, belief["slope"], demand.patience * weights, cells, parts)
         left = _iterate(table[j], low[j], step[j], taste, cells, parts, tolerance, work)
-        if not left <= tolerance:
+        if left == np.inf:
             raise ConvergenceError(
                 "The value of waiting for a game did not converge. Fix a lower discount factor."
             )
@@ -104,7 +106,7 @@ def solve_waiting(
     return Waiting(table, low, step, residual)
 
 
-@compiled
+@lean
 def _add_moments(
     console: np.ndarray, opening: np.ndarray, length: np.ndarray, zeta: np.ndarray, sums: np.ndarray
 ) -> None:
@@ -124,7 +126,7 @@ def _add_moments(
         start += length[version]
 
 
-@compiled
+@lean
 def _interpolate(
     ahead: np.ndarray, slope: float, weights: np.ndarray, cells: np.ndarray, parts: np.ndarray
 ) -> None:
@@ -142,7 +144,7 @@ def _interpolate(
                 parts[season, point, 1, node] = weights[node] * (position - cell)
 
 
-@compiled
+@lean
 def _iterate(
     table: np.ndarray,
     low: float,
@@ -153,18 +155,18 @@ def _iterate(
     tolerance: float,
     work: np.ndarray,
 ) -> float:
-    """Solve from the guess in `table[0]`, a type in each lane, and return the residual.
+    """Solve from the guess in `table[0]`, a type in each lane, and return the residual or infinity.
 
     A sweep back through the calendar maps January's values to January's, and shrinks the error by
     only beta^12. So each type gets Anderson's acceleration: changes in its residual are kept
     orthogonal in work[2k], beside the changes in its image that go with them in work[2k + 1].
     """
-    points, worst = table.shape[1], 0.0
+    points, worst = table.shape[1], splat(0.0)
     guess, best, odds, last_gap, last_image = ROWS
     for lane in range(0, len(taste), LANES):
         for point in range(points):
             store(work, (guess, point, 0), load(table, (0, point, lane)))
-        kept, before, residual = -1, splat(np.inf), np.inf
+        kept, before = -1, splat(np.inf)
         for sweep in range(MAX_SWEEPS):
             for season in range(11, -1, -1):
                 for point in range(points):
@@ -186,12 +188,14 @@ def _iterate(
                         below += parts[season, point, 0, node] * load(work, (best, cell, 0))
                         above += parts[season, point, 1, node] * load(work, (best, cell + 1, 0))
                     store(table, (season, point, lane), below + above)
-            top = size = splat(0.0)
+            top = excess = size = splat(0.0)
             new = 2 * kept if 0 <= kept < MEMORY else 0
             for point in range(points):
                 image = load(table, (0, point, lane))
                 gap = image - load(work, (guess, point, 0))
-                top, size = max(abs(gap), top), size + gap * gap
+                relative = abs(gap) / (abs(image) + SMALL_VALUE)
+                top, size = max(relative, top), size + gap * gap
+                excess = max(where(abs(gap) > EXACT, relative, 0.0), excess)
                 store(work, (new, point, 0), gap - load(work, (last_gap, point, 0)))
                 store(work, (new + 1, point, 0), image - load(work, (last_image, point, 0)))
                 store(work, (last_gap, point, 0), gap)
@@ -199,10 +203,10 @@ def _iterate(
                 store(work, (guess, point, 0), image)
             if any_of(~(size < np.inf)):
                 return np.inf
-            residual = largest(top)
-            if residual <= tolerance:
+            if not any_of(excess > tolerance):
+                worst = max(top, worst)
                 break
-            rose = any_of((size > before) & (top > tolerance))
+            rose = any_of((size > before) & (excess > tolerance))
             plain = kept < 0 or rose or sweep >= ACCELERATED_SWEEPS
             kept, before = 0 if plain else new // 2 + 1, size
             for old in range(0, 2 * kept, 2):
@@ -220,5 +224,6 @@ def _iterate(
                     image = load(work, (new + 1, point, 0))
                     store(work, (new + 1, point, 0), image - shared * moved)
                     store(work, (guess, point, 0), load(work, (guess, point, 0)) - along * moved)
-        worst = residual if residual > worst else worst
-    return worst
+        else:
+            return np.inf
+    return largest(worst)

@@ -23,10 +23,11 @@ class Makers:
     margin: np.ndarray
 
     def sales(self, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Discounted consoles and games by maker, with households' beliefs refitted."""
+        """Discounted consoles and games that pay a royalty, by maker, with beliefs refitted."""
         moved = self.outcome.with_appeal(self.price_coefficient * shift)
         weight = self.discount ** np.arange(moved.industry.months)
-        return weight @ moved.adoption.units, weight @ moved.games_by_month
+        consoles = weight @ moved.adoption.units
+        return consoles, weight @ moved.games_by_month if self.royalty else np.zeros_like(consoles)
 
     def profit(self, shift: np.ndarray) -> np.ndarray:
         consoles, games = self.sales(shift)

@@ -39,9 +39,9 @@ class Prospects:
         units = game_sales(
             industry, demand, catalogue, self.zeta, outcome.library.waiting, outcome.adoption.heads
         )
-        waits = self.lead_months + np.arange(catalogue.length.max())
-        weight = (demand.discount**waits)[catalogue.age]
-        return catalogue.totals(weight * self.margin * units).reshape(-1, len(industry.launch))
+        earned = (self.margin * units).reshape(len(catalogue.length), -1)
+        weight = demand.discount ** (self.lead_months + np.arange(earned.shape[1]))
+        return (earned @ weight).reshape(-1, len(industry.launch))
 
 
 @dataclass(frozen=True)
@@ -106,9 +106,9 @@ def solve_porting(
     start: np.ndarray,
 ) -> Equilibrium:
     """Alternate demand, with beliefs refitted, and best responses until no title moves."""
-    chosen, visited = start, set()
+    chosen, visited, outcome = start, set(), base
     for rounds in range(1, MAX_ROUNDS + 1):
-        outcome = base.with_games(*versions.offer(chosen))
+        outcome = base.with_games(*versions.offer(chosen), outcome.library.waiting)
         profit = expected.revenue(outcome) - cost
         response = best_response(profit, choices, chosen)
         visited.add(chosen.tobytes())

@@ -4,6 +4,7 @@ from functools import partial
 import numpy as np
 import pytest
 from linearmodels.iv import IV2SLS
+from scipy.optimize import least_squares
 
 from pipeline.errors import SettingsError
 from pipeline.inference.gmm import orthonormal
@@ -96,3 +97,18 @@ def test_prices_that_never_move_are_left_to_a_named_prior(world, grids, defaults
     fit = fit_full_model(build, starting_points(1, np.random.default_rng(0)))
     assert "hardware.price" in fit.noted(BY_PRIOR) and "software.price" not in fit.noted(BY_PRIOR)
     assert fit.values["hardware.price"] == pytest.approx(-2 / 200, rel=0.05)
+
+
+def test_a_search_steered_by_rough_inversions_ends_at_the_exact_optimum(world, grids, defaults):
+    rough, exact = (problem(world, grids, defaults, "ii", tolerance=1e-10) for _ in range(2))
+    fit, free = rough.finish([rough.search(START)]), exact.searched.free
+
+    def moments(values):
+        theta = fit.estimate[:4].copy()
+        theta[free] = values
+        return exact._moments(theta)
+
+    bounds = exact.searched.lower[free], exact.searched.upper[free]
+    peer = least_squares(moments, fit.estimate[:4][free], bounds=bounds, diff_step=1e-5, ftol=1e-8)
+    assert -fit.value == pytest.approx(peer.cost, abs=1e-3)
+    assert (np.abs(fit.estimate[:4][free] - peer.x) < 0.05 * fit.std_error[:4][free]).all()

@@ -68,7 +68,7 @@ def test_share_inversion_agrees_with_pyblp():
 def test_the_value_of_waiting_equals_the_payoff_of_simulated_buyers(world):
     _, truth = world
     demand, belief = replace(truth.demand, grid_points=401), truth.library.beliefs[0]
-    waiting = solve_waiting(demand, belief[None], 1e-10)
+    waiting = solve_waiting(demand, belief[None])
     rng, kind, start = np.random.default_rng(0), 9, 300
     grid = waiting.low[0] + waiting.step[0] * np.arange(401)
     zeta, value, open_ = np.full(20_000, grid[start]), np.zeros(20_000), np.ones(20_000, bool)
