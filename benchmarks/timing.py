@@ -30,11 +30,11 @@ class Usage:
 
     seconds: float
     cpu_seconds: float
-    memory: list[tuple[float, float]]
+    peak: float
     lines: list[tuple[float, str]]
 
-    def peak(self, start: float = 0.0, end: float = float("inf")) -> float:
-        return max((size for at, size in self.memory if start <= at <= end + 0.1), default=0.0)
+    def time_of(self, start: str) -> float:
+        return next(at for at, line in self.lines if line.startswith(start))
 
 
 def measure(command: Sequence[str], environment: Mapping[str, str] | None = None) -> Usage:

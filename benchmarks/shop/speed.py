@@ -32,5 +32,5 @@ def time_advice(scratch: Path, lines: int, period: str) -> tuple[str, ...]:
     if lines < 1e6:
         measure(command, compiled)
     used = measure([*command, "--force"], compiled)
-    figures = (f"{used.seconds:.1f}", f"{used.cpu_seconds:.1f}", f"{used.peak() / 1000:.2f}")
+    figures = (f"{used.seconds:.1f}", f"{used.cpu_seconds:.1f}", f"{used.peak / 1000:.2f}")
     return f"{count:,}", period, *figures
