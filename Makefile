@@ -13,7 +13,7 @@ test: setup
 	$(MAKE) -j2 pytest checks
 
 pytest: setup
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 checks: setup
 	$(MAKE) -j1 lint wheel
