@@ -62,12 +62,16 @@ def baseline(arguments: argparse.Namespace) -> None:
             *(f"{x:,.0f}" for x in (usage.seconds, usage.cpu_seconds, usage.peak)),
             f"{usage.cpu_seconds / usage.seconds:.2f}",
             *(f"{usage.time_of(f'  {stage}: done'):.0f}" for stage in ("estimate", "price")),
+            f"{1000 * usage.probe:.2f}",
             f"{found[BASELINE].seconds / usage.seconds:.2f}",
         )
         for name, usage in found.items()
     ]
     sizes = ("Seconds", "Processor seconds", "Peak MB", "Cores busy")
-    table(("Code", *sizes, "First estimates, s", "First prices, s", "Times as fast"), rows)
+    table(
+        ("Code", *sizes, "First estimates, s", "First prices, s", "Probe, ms", "Times as fast"),
+        rows,
+    )
 
 
 def stages(arguments: argparse.Namespace) -> None:

@@ -26,11 +26,15 @@ def best_time(
 
 @dataclass(frozen=True)
 class Usage:
-    """`peak` is the most megabytes in the process and its workers. `lines` come with their time."""
+    """`peak` is the most megabytes in the process and its workers. `lines` come with their time.
+
+    `probe` is the mean time of a fixed loop during the run, which shows how fast the machine was.
+    """
 
     seconds: float
     cpu_seconds: float
     peak: float
+    probe: float
     lines: list[tuple[float, str]]
 
     def time_of(self, start: str) -> float:
@@ -45,12 +49,17 @@ def measure(command: Sequence[str], environment: Mapping[str, str] | None = None
         target=lambda: lines.extend((time.perf_counter() - start, line) for line in process.stdout)
     )
     reader.start()
+    probes = []
     while reader.is_alive():
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(p.memory_info().rss for p in family) / 1e6)
             cpu |= {p.pid: sum(p.cpu_times()[:2]) for p in family}
+        before = time.thread_time()
+        sum(map(len, map(str, range(10_000))))
+        probes.append(time.thread_time() - before)
         reader.join(0.25)
     if process.wait():
         raise SystemExit(f"{' '.join(command)} failed with status {process.returncode}")
-    return Usage(time.perf_counter() - start, sum(cpu.values()), peak, lines)
+    probe = sum(probes) / max(len(probes), 1)
+    return Usage(time.perf_counter() - start, sum(cpu.values()), peak, probe, lines)
