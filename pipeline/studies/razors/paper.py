@@ -1,15 +1,23 @@
 """The paper's market and households, from `parameters.toml`. No estimator imports this."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pipeline.studies.razors.demand.paths import by_week, draw_choices, shown_prices
-from pipeline.studies.razors.demand.solver import solve
-from pipeline.studies.razors.model import Market, Panel, Starts, population_draws
+from pipeline.studies.razors.demand.solver import Solution, solve_each
+from pipeline.studies.razors.model import (
+    Market,
+    Panel,
+    Starts,
+    population_draws,
+    visit_probabilities,
+)
 from pipeline.studies.razors.settings import Model, Simulate
+
+BATCH = 64  # households whose coefficients and visits are drawn together
 
 
 @dataclass(frozen=True)
@@ -36,17 +44,29 @@ class World:
         place, slot = np.zeros((2, len(starts.system), weeks), np.uint8)
         shelves = shown_prices(market, prices)
         buyers = count = 0
+        people = self._people(model, weeks, rng)
         while buyers < size.buyers and count < len(place):
-            draw = population_draws(market.names, self.truth, rng.normal(size=len(market.names)))
-            solution, last = solve(market, model, draw, 1e-4), 0
-            ladder = solution.household.visits.cumsum(axis=1)[:, :-1]
-            for week, uniform in enumerate(rng.random(weeks)):
-                place[count, week] = last = int(ladder[last].searchsorted(uniform))
-            state, shocks = solution.states(starts.take(np.array([count]))), rng.random((1, weeks))
+            solution, place[count], shocks = next(people)
+            state = solution.states(starts.take(np.array([count])))
             visited = by_week(shelves, place[None, count], slot[None, count], True)
-            slot[count] = draw_choices(solution, visited, state, shocks)[0]
+            slot[count] = draw_choices(solution, visited, state, shocks[None])[0]
             buyers, count = buyers + bool(slot[count].any()), count + 1
         return Panel(place, slot, starts, prices).take(np.arange(count))
+
+    def _people(
+        self, model: Model, weeks: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Solution, np.ndarray, np.ndarray]]:
+        """Without end: a solved household, its weekly places, and uniforms for its choices."""
+        market, rows = self.market, np.arange(BATCH)
+        while True:
+            drawn = [(rng.normal(size=len(market.names)), *rng.random((2, weeks))) for _ in rows]
+            normals, trips, shocks = map(np.array, zip(*drawn, strict=True))
+            draws = population_draws(market.names, self.truth, normals)
+            visits = visit_probabilities(draws[:, len(market.taste_names) :])
+            ladder, place = visits.cumsum(axis=2)[..., :-1], np.zeros((BATCH, weeks), int)
+            for week in range(weeks):  # the week before the first is column -1, still at home
+                place[:, week] = (ladder[rows, place[:, week - 1]] < trips[:, week, None]).sum(1)
+            yield from zip(solve_each(market, model, draws, 1e-4), place, shocks, strict=True)
 
 
 def paper_world(paper: Mapping[str, Any]) -> World:

@@ -1,6 +1,6 @@
 """What the data leave open: weak priors for a thin sample, and the doubt in a population total."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,14 +56,22 @@ class Doubt:
         measured on the same few types, so its own noise is netted out. And another sample of types
         would give another sum.
         """
+        return self.over(types)(parts)
+
+    def over(self, types: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """`changes`, for many sums over the same `types`."""
         tilt = self._tilt(types)
-        moved = parts @ tilt.T
-        noise, seen = parts**2 @ (tilt**2).mean(axis=0), (moved**2).mean(axis=-1)
-        kept = np.maximum(1 - noise / np.maximum(seen, 1e-300), LEAST_KEPT)
         half = np.random.default_rng(self.seed).normal(size=(len(tilt) // 2, len(types)))
-        shocks = np.stack([half, -half], axis=1).reshape(tilt.shape)
-        spread = parts - parts.mean(axis=-1, keepdims=True)
-        return np.asarray(moved * np.sqrt(kept)[..., None] + spread @ shocks.T)
+        shocks, squares = np.stack([half, -half], axis=1).reshape(tilt.shape), (tilt**2).mean(0)
+
+        def changes(parts: np.ndarray) -> np.ndarray:
+            moved = parts @ tilt.T
+            noise, seen = parts**2 @ squares, (moved**2).mean(axis=-1)
+            kept = np.maximum(1 - noise / np.maximum(seen, 1e-300), LEAST_KEPT)
+            spread = parts - parts.mean(axis=-1, keepdims=True)
+            return np.asarray(moved * np.sqrt(kept)[..., None] + spread @ shocks.T)
+
+        return changes
 
     def _tilt(self, types: np.ndarray) -> np.ndarray:
         """`[draw, type]`: the change in the log of a type's density."""

@@ -21,6 +21,7 @@ from pipeline.studies.razors.model import Lines
 # Leaving a rarer move out of the Jacobian cannot change the fixed point, nor noticeably the rate.
 NEGLIGIBLE = 1e-10
 COLUMNS = 2 * LANES  # eliminated in one pass
+SPAN = 6  # stocks between moves of the `edge`
 
 
 class Elimination(NamedTuple):
@@ -32,7 +33,7 @@ class Elimination(NamedTuple):
     form: np.ndarray  # [row, stock, column]
     slope: np.ndarray  # [row, stock]
     chain: np.ndarray  # [stock, column]: the form of a new blade
-    link: np.ndarray  # [stock]: its slope on a new blade at the stock being eliminated
+    link: np.ndarray  # [stock]: its slope on a new blade at a lower stock
     own: np.ndarray  # [row]: a state's slope on a new blade at its own stock
     system: np.ndarray  # [pack, column]: the forms of the switch states
     switched: np.ndarray  # [column]: their corrections, and 1
@@ -50,6 +51,15 @@ def _plus(left: Any, right: Any, scale: float, array: np.ndarray, i: int, c: int
 
 
 @inlined
+def _linked(
+    here: float, beyond: float, chance: float, link: np.ndarray, h: int, edge: int
+) -> tuple[float, float]:
+    """The slopes on new blades at this stock and at `edge`, with a `chance` of one at `h` added."""
+    more = chance * link[at(h)]
+    return here + (0.0 if h > edge else more), beyond + (more if h > edge else 0.0)
+
+
+@inlined
 def _add(out: np.ndarray, i: int, scale: float, left: Any, right: Any, c: int) -> None:
     store(out, (i, c), load(out, (i, c)) + scale * left)
     store(out, (i, c + LANES), load(out, (i, c + LANES)) + scale * right)
@@ -61,7 +71,8 @@ def eliminate(
 ) -> None:
     """Fill `form`, `slope` and `system` for blocks `low` to `high`.
 
-    At stock b, a new blade at a higher stock h is chain[h] + link[at(h)] times a new blade at b.
+    At stock b, a new blade at a higher stock h is chain[h] + link[h] times a new blade at b. Above
+    `edge` it is in terms of one at `edge` instead, so that few links change at each stock.
     """
     keep_loops_rolled()
     form, slope, chain, link, own, system = e.form, e.slope, e.chain, e.link, e.own, e.system
@@ -74,17 +85,23 @@ def eliminate(
         for block in range(low, high):
             new, oldest = p.first[block] - base, p.first[block + 1] - 1 - base
             options, deepest = lines.options[block], new
-            reach = lines.size[block, options - 1]
+            reach, edge = lines.size[block, options - 1], stocks - 1
             for b in range(stocks - 1, -1, -1):
                 while deepest < oldest and extent[base + deepest + 1] > b:
                     deepest += 1
+                if edge - b == SPAN:
+                    left, right = load(chain, (edge, c)), load(chain, (edge, c + LANES))
+                    for h in range(edge + 1, min(b + reach, stocks)):
+                        _add(chain, h, link[at(h)], left, right, c)
+                        link[at(h)] *= link[at(edge)]
+                    edge = b
                 link[b] = 1.0
                 store(chain, (b, c), zero)
                 store(chain, (b, c + LANES), zero)
                 left, right, here, lower = zero, zero, 0.0, 0.0
                 for row in range(deepest, new - 1, -1):
                     r, stock, older = at(row), at(b), min(row + 1, oldest) * stocks
-                    stay = stays[r, 0, 0, stock]
+                    stay, beyond = stays[r, 0, 0, stock], 0.0
                     # So far these four belong to the blade that is a week older.
                     was_left, was_right, was_here, was_lower = left, right, here, lower
                     left, right, here, lower = zero, zero, 0.0, stays[r, 0, 1, stock]
@@ -100,13 +117,15 @@ def eliminate(
                             stay += keep
                         elif keep > NEGLIGIBLE:
                             through = keep * slope[at(older + h)]
-                            here += through * link[at(h - 1)]
+                            here, beyond = _linked(here, beyond, through, link, h - 1, edge)
                             left, right = _plus(left, right, keep, form, older + h, c)
                             left, right = _plus(left, right, through, chain, h - 1, c)
                         if swap > NEGLIGIBLE:
                             h = min(bought, stocks) - 1
-                            here += swap * link[at(h)]
+                            here, beyond = _linked(here, beyond, swap, link, h, edge)
                             left, right = _plus(left, right, swap, chain, h, c)
+                    here += beyond * link[at(edge)]
+                    left, right = _plus(left, right, beyond, chain, edge, c)
                     if row == oldest:
                         scale = 1 / (1 - stay)
                         left, right = left * scale, right * scale
@@ -121,7 +140,7 @@ def eliminate(
                 for row in range(new, deepest + 1):
                     slope[at(row * stocks + b)] += own[at(row)] * scale * lower
                     _add(form, row * stocks + b, own[at(row)] * scale, left, right, c)
-                for h in range(b, min(b + reach, stocks)):
+                for h in range(b, edge + 1):
                     share = link[at(h)] * scale
                     link[at(h)] = share * lower
                     _add(chain, h, share, left, right, c)

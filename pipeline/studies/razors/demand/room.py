@@ -25,9 +25,10 @@ class Room(NamedTuple):
 
 def room_for(market: Market, model: Model) -> Room:
     """This thread's. Fresh memory for every household would cost more than solving it."""
-    towards = market.blocks.target.tobytes(), market.shelf.tobytes(), market.offers.first.tobytes()
+    # `towards` stays zero for the packs that a place lacks, so markets of one shape may not share.
+    layout = market.shelf.tobytes(), market.offers.first.tobytes()
     return _room(
-        (threading.get_ident(), towards),
+        (threading.get_ident(), layout),
         len(market.systems),
         model.max_age + 1,
         model.stock_cap + 1,

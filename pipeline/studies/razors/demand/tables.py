@@ -23,9 +23,7 @@ class Tables(NamedTuple):
     """
 
     start: np.ndarray  # [row]
-    bounds: (
-        np.ndarray
-    )  # [block, 2]: its first entry, at a multiple of the lanes, and the one after its last
+    bounds: np.ndarray  # [block, 2]: its first entry, at whole lanes, and the one after its last
     weights: np.ndarray  # [place, line, entry]
     relative: np.ndarray  # [block, place, slot]
     following: np.ndarray  # [place, line, entry]: next week's entry, but for a switch

@@ -1,6 +1,6 @@
 """Long-run elasticities (Table 5), and what the parameters imply (Figures 1 and 5)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
@@ -65,7 +65,7 @@ def _elasticities(
     sales = demand.at(draws, [np.ones_like(multipliers[0]), *multipliers])
     units = sales.units * weights[:, None, None]
     units = np.concatenate([units, units.sum(axis=2, keepdims=True)], axis=2)
-    ratio, rows, moved = partial(_ratio, doubt, draws), [], []
+    ratio, rows, moved = partial(_ratio, doubt.over(draws)), [], []
     before = units[0].sum(axis=0)
     for (where, kind), after in zip(rises, units[1:], strict=True):
         change = after - units[0]
@@ -95,10 +95,10 @@ def _elasticities(
     cells = pd.MultiIndex.from_product([market.formats, market.goods], names=["format", "good"])
     levels = {n: getattr(base, n)[0].mean(axis=0).ravel() for n in ("packs", "blades", "revenue")}
     context.write("sales", pd.DataFrame(levels, cells).reset_index(), params)
-    everyone = population_types(market.names, doubt.values, settings.candidates, seed)
+    everyone = doubt.over(population_types(market.names, doubt.values, settings.candidates, seed))
     razors, blades = base.packs[0, ..., 0].T, base.blades[0, ..., market.tied + 1].T
     per_razor = [
-        {"format": name, **_ratio(doubt, everyone, blades[k], razors[k], "blades")}
+        {"format": name, **_ratio(everyone, blades[k], razors[k], "blades")}
         for k, name in enumerate(market.formats)
         if razors[k].sum() > 0
     ]
@@ -108,11 +108,11 @@ def _elasticities(
 
 
 def _ratio(
-    doubt: Doubt, types: np.ndarray, top: np.ndarray, bottom: np.ndarray, name: str
+    errors: Callable[[np.ndarray], np.ndarray], top: np.ndarray, bottom: np.ndarray, name: str
 ) -> dict[str, float]:
     """One sum over the types divided by another, with its 90% band."""
     value = float(top.sum() / bottom.sum())
-    changes = doubt.changes(types, (top - value * bottom) / bottom.sum())
+    changes = errors((top - value * bottom) / bottom.sum())
     return {name: value, **around(value, changes, name)}
 
 

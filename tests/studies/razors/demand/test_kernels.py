@@ -1,6 +1,7 @@
 """The compiled solver, likelihood and demand against the oracle, in markets of many shapes."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -24,6 +25,7 @@ CASES = {
     "one stock more": (3, 1, 2, (3, 5), {"stock_cap": 16}, {"salvage": 3.0}),
     "packs above the cap": (2, 1, 3, (2, 9, 30), {"stock_cap": 8}, {}),
     "more packs than columns": (4, 3, 2, (1, 2, 3, 4, 6), {"stock_cap": 6, "max_age": 2}, {}),
+    "large packs": (2, 0, 2, (4, 13, 25), {"stock_cap": 34, "max_age": 2}, {"price": -2.0}),
     "lasting blades": (2, 0, 2, (2, 5), {"max_age": 20}, {"retention.nondisposable": 2.5}),
     "myopic": (3, 0, 2, (2, 5), {"discount": 0.0}, {}),
     "loyal to a store": (2, 0, 2, (2, 5), {"discount": 0.99}, {"visit_persistence": 5.0}),
@@ -112,6 +114,16 @@ def test_the_values(case):
     assert case.ours.residual <= 1e-10
     if case.model.discount:
         assert case.ours.value == pytest.approx(case.plain.value, abs=1e-6)
+
+
+def test_a_newton_step_is_exact_where_last_week_s_place_does_not_matter(case, monkeypatch):
+    """A wrong Jacobian would only slow the solver, so from close by it is allowed one step."""
+    draw, model = np.append(case.draw[:-1], 0.0), case.model
+    near = solve(case.market, model, draw, 1e-10)
+    monkeypatch.setattr(solver, "MAX_STEPS", 2)
+    dearer = replace(case.market, prices=case.market.prices * (1 + 1e-8))
+    moved = solve_again(near, dearer, model, 3e-11)
+    assert not model.discount or np.abs(moved.value - near.value).max() > 1e-9
 
 
 def test_a_solution_at_other_prices_is_the_same_from_either_start(case):
