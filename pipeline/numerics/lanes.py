@@ -23,6 +23,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 LANES, LINE = 8, 64
 FUSE = ("contract",)
 INDEX = ir.IntType(32)
+at = np.uintp  # an unsigned index, which spares the test for a negative one
 
 
 class Lanes(types.Type):

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.numerics.lane_math import exp_lanes, log_lanes
-from pipeline.numerics.lanes import LANES, largest, load, splat, store, total, where
+from pipeline.numerics.lanes import LANES, at, largest, load, splat, store, total, where
 from pipeline.numerics.machine_code import inlined, lean
 from pipeline.numerics.rolled import keep_loops_rolled
-from pipeline.numerics.vector_math import at
 from pipeline.studies.razors.demand.program import BARRED, Program
 from pipeline.studies.razors.model import Lines
 

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.numerics.lanes import LANES, load, splat, store, total, where
+from pipeline.numerics.lanes import LANES, at, load, splat, store, total, where
 from pipeline.numerics.machine_code import lean
 from pipeline.numerics.rolled import keep_loops_rolled
-from pipeline.numerics.vector_math import at
 from pipeline.studies.razors.demand.room import aligned, whole
 from pipeline.studies.razors.demand.solver import Solution
 from pipeline.studies.razors.demand.tables import (

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline.numerics.lanes import LANES, load, splat, store, total
+from pipeline.numerics.lanes import LANES, at, load, splat, store, total
 from pipeline.numerics.machine_code import inlined, lean
 from pipeline.numerics.rolled import keep_loops_rolled
-from pipeline.numerics.vector_math import at
 from pipeline.studies.razors.demand.bellman import Moves, next_week
 from pipeline.studies.razors.demand.program import Program
 from pipeline.studies.razors.model import Lines

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.numerics.lanes import LANES, store
+from pipeline.numerics.lanes import LANES, at, store
 from pipeline.numerics.machine_code import inlined, lean
 from pipeline.numerics.rolled import keep_loops_rolled
-from pipeline.numerics.vector_math import at
 from pipeline.studies.razors.demand.program import price_factors
 from pipeline.studies.razors.demand.solver import Solution
 from pipeline.studies.razors.demand.tables import (

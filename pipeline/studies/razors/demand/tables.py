@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.numerics.lane_math import exp_lanes
-from pipeline.numerics.lanes import LANES, load, store, where
+from pipeline.numerics.lanes import LANES, at, load, store, where
 from pipeline.numerics.machine_code import inlined, lean
 from pipeline.numerics.rolled import keep_loops_rolled
-from pipeline.numerics.vector_math import at
 from pipeline.studies.razors.demand.bellman import RAMP, Choices, next_week
 from pipeline.studies.razors.demand.program import Program
 from pipeline.studies.razors.demand.room import aligned
