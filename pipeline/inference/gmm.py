@@ -7,6 +7,7 @@ import numpy as np
 
 from pipeline.errors import ConvergenceError, NonFiniteError
 from pipeline.inference.covariance import identify, inverse_curvature, sandwich
+from pipeline.inference.optimise import secant_update
 from pipeline.inference.parameters import ParameterSpace
 from pipeline.inference.results import AT_BOUND, SAME_OPTIMUM, UNIDENTIFIED, WEAK, Fit
 
@@ -116,8 +117,8 @@ def gauss_newton(
         augmented = bool(abs(gain - promised[1]) < abs(gain - promised[0]))
         if gain > 0:
             before, jacobian = jacobian, slopes(trial) * scale
-            turn = (jacobian - before).T @ there
-            neglected = _learn(neglected, step, turn, jacobian.T @ there - gradient)
+            turn, change = (jacobian - before).T @ there, jacobian.T @ there - gradient
+            neglected = secant_update(neglected, step, turn, change if change @ step > 0 else step)
             point, here = trial, there
         if radius < LEAST_STEP / 3:
             return point
@@ -151,22 +152,6 @@ def _best_step(
             break
         moving[reach.argmin()] = False
     return step
-
-
-def _learn(
-    neglected: np.ndarray, step: np.ndarray, turn: np.ndarray, change: np.ndarray
-) -> np.ndarray:
-    """The nearest matrix that takes `step` to `turn`, once shrunk as the moments have shrunk.
-
-    `change` is that of the gradient, and sets what is near.
-    """
-    bend = step @ neglected @ step
-    neglected = neglected * (min(abs(step @ turn / bend), 1.0) if bend else 1.0)
-    miss = turn - neglected @ step
-    along = change if change @ step > 0 else step
-    along = along / (along @ step)
-    both = np.outer(miss, along)
-    return neglected + both + both.T - (miss @ step) * np.outer(along, along)
 
 
 @dataclass(frozen=True)

@@ -113,7 +113,8 @@ def climb(
             continue
         ratio = min(gain / promised, 1.0) if promised > 0 else 1.0
         damping = max(damping * max(0.1, 1 - (2 * ratio - 1) ** 3), 1e-14)
-        correction = _secant_update(correction, step, here, there)
+        if (change := here.gradient - there.gradient) @ step > 0:
+            correction = secant_update(correction, step, change - there.information @ step, change)
         point, here = trial, there
     steepest = space.names[int(np.argmax(np.abs(here.gradient) * moving / np.sqrt(metric)))]
     raise ConvergenceError(
@@ -159,6 +160,23 @@ def evaluate(objective: Objective, point: np.ndarray) -> Evaluation | None:
     return found if finite else None
 
 
+def secant_update(
+    correction: np.ndarray, step: np.ndarray, missed: np.ndarray, change: np.ndarray
+) -> np.ndarray:
+    """The nearest matrix that takes `step` to `missed`, after shrinking (Dennis, Gay and Welsch).
+
+    `change` is that of the gradient. It sets what is near, and must point along the step.
+    """
+    along, current = float(change @ step), abs(float(step @ correction @ step))
+    if current > 0:
+        correction = correction * min(1.0, abs(float(step @ missed)) / current)
+    error = missed - correction @ step
+    symmetric = np.outer(error, change) + np.outer(change, error)
+    return (
+        correction + symmetric / along - float(error @ step) * np.outer(change, change) / along**2
+    )
+
+
 def _solve(matrix: np.ndarray, vector: np.ndarray, moving: np.ndarray) -> np.ndarray | None:
     """The solution in the moving coordinates, or `None` if they are not positive definite."""
     from scipy.linalg.lapack import dposv
@@ -190,22 +208,3 @@ def _bounded_step(
             return step + pinned
         first = outside[np.argmin(room[outside] / step[outside])]
         pinned[first], moving[first] = room[first], False
-
-
-def _secant_update(
-    correction: np.ndarray, step: np.ndarray, here: Evaluation, there: Evaluation
-) -> np.ndarray:
-    """The update of Dennis, Gay and Welsch for the curvature that the information misses."""
-    change = here.gradient - there.gradient
-    along = float(change @ step)
-    if along <= 0:
-        return correction
-    missed = change - there.information @ step
-    current = abs(float(step @ correction @ step))
-    if current > 0:
-        correction = correction * min(1.0, abs(float(step @ missed)) / current)
-    error = missed - correction @ step
-    symmetric = np.outer(error, change) + np.outer(change, error)
-    return (
-        correction + symmetric / along - float(error @ step) * np.outer(change, change) / along**2
-    )
