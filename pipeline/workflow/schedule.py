@@ -32,9 +32,8 @@ def run_studies(studies: Sequence[Study], options: Options) -> list[Outcome]:
     # With many cores, stages are too few to fill them, so each also shares out its tasks.
     each = max(jobs // len(behind), 1)
     with ExitStack() as held:
-        for run in sorted(
-            runs, key=lambda run: run.folder
-        ):  # one order, so two runs cannot deadlock
+        # In one order, so that two runs cannot deadlock.
+        for run in sorted(runs, key=lambda run: run.folder):
             with explaining_disk_errors(run.folder):
                 held.enter_context(store.locked(run.folder, warn))
         held.enter_context(explaining_disk_errors(runs[0].folder.parent))
@@ -48,14 +47,17 @@ def next_task(
 ) -> Task:
     """The earliest study that no core is on, unless a long chain would otherwise end alone.
 
-    Two stages of one study would both compile its kernels, so they seldom run together.
+    Two stages of one study would both compile its kernels, so they seldom run together. A study's
+    stages go in their order, so its prices are on screen before its checks begin.
     """
     left = sum(agenda.run.study.effort_of(stage) for agenda in agendas for stage in agenda.left)
 
-    def rank(task: Task) -> tuple[float, bool, int]:
-        chain = _chain(*task)
+    def rank(task: Task) -> tuple[float, bool, int, int]:
+        agenda, stage = task
+        chain = _chain(agenda, stage)
         urgency = chain if chain > CRITICAL * left / crew else 0.0
-        return -urgency, any(task[0] is busy for busy, _ in running), agendas.index(task[0])
+        taken = any(agenda is busy for busy, _ in running)
+        return -urgency, taken, agendas.index(agenda), agenda.stages.index(stage)
 
     return min(ready, key=rank)
 

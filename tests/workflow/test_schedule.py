@@ -67,6 +67,14 @@ def test_cores_take_different_studies_and_a_long_chain_goes_first(tmp_path, effo
     assert [task[0].run.study.name for task in (first, second)] == expected
 
 
+def test_a_study_s_own_path_goes_before_a_side_stage_that_was_ready_sooner(tmp_path):
+    options = Options(out=tmp_path)
+    studies = [replace(STUDY, name=name) for name in "abcde"]
+    agendas = [Agenda(resolve(study, options, inherit=False), options, None) for study in studies]
+    ready = [(agendas[0], STUDY.stage(name)) for name in ("report", "states")]
+    assert next_task(ready, [], agendas, 2)[1].name == "states"
+
+
 def test_the_time_left_follows_the_pace_and_leaves_out_fresh_stages(monkeypatch):
     now, study = [0.0], replace(STUDY, effort={"simulate": 995, "ingest": 500, "states": 500})
     monkeypatch.setattr(progress.time, "monotonic", lambda: now[0])

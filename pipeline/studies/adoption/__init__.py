@@ -11,4 +11,5 @@ STUDY = Study(
     "Related Technology Product Categories, Marketing Science 29(2)",
     settings=Settings,
     stages=standard_stages(robustness=True),
+    effort={"estimate": 7, "price": 4, "counterfactual": 4, "robustness": 4, "report": 4},
 )

@@ -11,4 +11,12 @@ STUDY = Study(
     "American Economic Review 103(7), online appendix",
     settings=Settings,
     stages=standard_stages(robustness=True),
+    effort={
+        "simulate": 5,
+        "estimate": 22,
+        "price": 8,
+        "counterfactual": 13,
+        "robustness": 27,
+        "report": 5,
+    },
 )

@@ -13,12 +13,12 @@ STUDY = Study(
     stages=standard_stages(robustness=True, montecarlo=True),
     effort={
         "simulate": 5,
-        "estimate": 6,
-        "price": 12,
+        "estimate": 5,
+        "price": 11,
         "counterfactual": 3,
         "robustness": 20,
         "montecarlo": 35,
-        "report": 6,
+        "report": 7,
     },
     flagship=True,
 )

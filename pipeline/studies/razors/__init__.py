@@ -11,4 +11,12 @@ STUDY = Study(
     "Goods, Marketing Science 29(2)",
     settings=Settings,
     stages=standard_stages(robustness=True),
+    effort={
+        "simulate": 8,
+        "estimate": 29,
+        "price": 23,
+        "counterfactual": 13,
+        "robustness": 29,
+        "report": 5,
+    },
 )

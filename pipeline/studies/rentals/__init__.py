@@ -12,11 +12,11 @@ STUDY = Study(
     settings=Settings,
     stages=standard_stages(robustness=True),
     effort={
-        "simulate": 3,
-        "estimate": 25,
-        "price": 8,
+        "simulate": 5,
+        "estimate": 23,
+        "price": 11,
         "counterfactual": 13,
-        "robustness": 22,
-        "report": 6,
+        "robustness": 30,
+        "report": 7,
     },
 )
