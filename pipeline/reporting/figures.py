@@ -18,6 +18,7 @@ STYLE: Any = {
     "figure.constrained_layout.use": False,
     "font.size": 9,
     "axes.titlesize": 9.5,
+    "axes.titley": 1.0,  # nothing else is above a panel, and looking for it is slow
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
