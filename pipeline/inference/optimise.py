@@ -167,14 +167,11 @@ def secant_update(
 
     `change` is that of the gradient. It sets what is near, and must point along the step.
     """
-    along, current = float(change @ step), abs(float(step @ correction @ step))
-    if current > 0:
+    if (current := abs(float(step @ correction @ step))) > 0:
         correction = correction * min(1.0, abs(float(step @ missed)) / current)
-    error = missed - correction @ step
-    symmetric = np.outer(error, change) + np.outer(change, error)
-    return (
-        correction + symmetric / along - float(error @ step) * np.outer(change, change) / along**2
-    )
+    error, along = missed - correction @ step, change / (change @ step)
+    half = np.outer(error, along)
+    return correction + half + half.T - (error @ step) * np.outer(along, along)
 
 
 def _solve(matrix: np.ndarray, vector: np.ndarray, moving: np.ndarray) -> np.ndarray | None:

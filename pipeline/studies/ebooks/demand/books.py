@@ -62,7 +62,7 @@ def record_probabilities(
     also returned, which keeps a quantity far in the tail from underflowing.
     """
     group, period, genre, kind, count, outlet = records.T.copy()
-    place = np.ravel_multi_index((group, period, genre), print_mean.shape[:3])
+    place = np.asarray(np.ravel_multi_index((group, period, genre), print_mean.shape[:3]))
 
     def by_record(table: np.ndarray, rows: np.ndarray = place) -> np.ndarray:
         return np.moveaxis(table.reshape(-1, *table.shape[3:]), 0, -1).take(rows, axis=-1)

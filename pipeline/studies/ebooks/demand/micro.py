@@ -136,13 +136,11 @@ class Micro:
                 (*design.retailer.shape[:3], seen + 1),
             ),
         ]
-        picks, first = np.empty((len(group), 2, holdings, 4), int), 0
+        entries, first = np.empty((len(group), 2, holdings, 4), int), 0
         for k, (index, shape) in enumerate(places):
-            picks[..., k], first = (
-                first + np.ravel_multi_index(index, shape),
-                first + np.prod(shape),
-            )
-        picks = picks.reshape(-1, 4)
+            entries[..., k] = first + np.ravel_multi_index(index, shape)
+            first += int(np.prod(shape))
+        picks = entries.reshape(-1, 4)
         key = np.ravel_multi_index(tuple(cells.T[:3]), (*design.print_mean.shape[:2], 3))
         width, (cell, record) = len(self.model.likes) * holdings, self._entries
         return (
