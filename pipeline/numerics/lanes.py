@@ -11,6 +11,7 @@ mask, which takes `& | ~`. All of this works inside compiled code only, and no i
 import math
 import operator
 from collections.abc import Callable
+from ctypes import addressof, c_char
 from typing import Any
 
 import numpy as np
@@ -47,12 +48,17 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(element, kind.count))
 
 
+def aligned_empty(*shape: int, dtype: Any = float) -> np.ndarray:
+    """An array that starts on a cache line. Lanes that straddle two are slow to write and read."""
+    raw = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + LINE, np.uint8)
+    return np.ndarray(shape, dtype, raw, -addressof(c_char.from_buffer(raw.data)) % LINE)
+
+
 def aligned(*shape: int, dtype: Any = float) -> np.ndarray:
-    """Zeros that start on a cache line. Lanes that straddle two are slow to write and read back."""
-    size, width = math.prod(shape), np.dtype(dtype).itemsize
-    spare = np.zeros(size + LINE // width, dtype)
-    first = -spare.ctypes.data % LINE // width
-    return spare[first : first + size].reshape(shape)
+    """The same, of zeros."""
+    zeros = aligned_empty(*shape, dtype=dtype)
+    zeros.fill(0)
+    return zeros
 
 
 def in_lanes(values: np.ndarray) -> np.ndarray:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.numerics.lanes import LANES, at, load, splat, store, total, where
+from pipeline.numerics.lanes import LANES, aligned_empty, at, load, splat, store, total, where
 from pipeline.numerics.machine_code import lean
 from pipeline.numerics.rolled import keep_loops_rolled
-from pipeline.studies.razors.demand.room import aligned, whole
+from pipeline.studies.razors.demand.room import whole
 from pipeline.studies.razors.demand.solver import Solution
 from pipeline.studies.razors.demand.tables import (
     Tables,
@@ -77,13 +77,13 @@ def push_forward(solution: Solution, mass: Mass, discounts: np.ndarray) -> np.nd
     most = places * (lines * width + slots * (width // STRIP + len(tables.bounds)))
     strips = Strips(
         np.zeros(2, np.int64),
-        aligned(2, most, STRIP, kind=np.float32),
+        aligned_empty(2, most, STRIP, dtype=np.float32),
         np.empty((2, most), np.uint32),
         np.empty((2, most), np.uint32),
     )
     _cut_strips(tables, chance, kept, number, width, strips)
 
-    cells = aligned(3, places * width + 2 * STRIP, kind=np.float32)
+    cells = aligned_empty(3, places * width + 2 * STRIP, dtype=np.float32)
     cells.fill(0)
     cells[0, mass.place * width + number[entries]] = mass.share
     _pass_weeks(strips, program.visits.astype(np.float32), discounts, width, *cells)

@@ -1,20 +1,14 @@
 """The arrays that the solver works in, kept from one household to the next."""
 
-import math
 import threading
-from ctypes import addressof, c_char
 from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
-from pipeline.numerics.lanes import LANES
+from pipeline.numerics.lanes import LANES, aligned_empty
 from pipeline.studies.razors.demand.bellman import Moves, Scratch
 from pipeline.studies.razors.demand.newton import COLUMNS, Elimination
 from pipeline.studies.razors.model import Market
 from pipeline.studies.razors.settings import Model
-
-LINE = 64  # bytes
 
 
 class Room(NamedTuple):
@@ -39,12 +33,6 @@ def room_for(market: Market, model: Model) -> Room:
     )
 
 
-def aligned(*shape: int, kind: type = np.float64) -> np.ndarray:
-    """An empty array that begins on a cache line, so that lanes do not straddle two."""
-    raw = np.empty(math.prod(shape) * np.dtype(kind).itemsize + LINE, np.uint8)
-    return np.ndarray(shape, kind, raw, -addressof(c_char.from_buffer(raw.data)) % LINE)
-
-
 def whole(count: int, lanes: int = LANES) -> int:
     """`count`, rounded up to whole lanes."""
     return -(-count // lanes) * lanes
@@ -66,27 +54,27 @@ def _room(
     # One stock past the cap is swept too: there a new blade leaves the stock at the cap.
     rows, width, columns = systems * ages, whole(stocks + 1), whole(packs + 1, COLUMNS)
     moves = Moves(
-        aligned(rows, places, width),
-        aligned(rows, options, 2, width),
-        aligned(rows, offers, width),
-        aligned(blocks, offers, columns),
-        aligned(blocks, offers),
+        aligned_empty(rows, places, width),
+        aligned_empty(rows, options, 2, width),
+        aligned_empty(rows, offers, width),
+        aligned_empty(blocks, offers, columns),
+        aligned_empty(blocks, offers),
     )
     scratch = Scratch(
-        aligned(places, width),
-        aligned(places, slots, 2, width),
-        *(aligned(count, width) for count in (offers, 2, offers, places)),
+        aligned_empty(places, width),
+        aligned_empty(places, slots, 2, width),
+        *(aligned_empty(count, width) for count in (offers, 2, offers, places)),
     )
     elimination = Elimination(
-        aligned(rows * stocks, columns),
-        aligned(rows * stocks),
-        aligned(stocks, columns),
-        aligned(stocks),
-        aligned(rows),
-        aligned(packs, columns),
-        aligned(columns),
-        aligned(offers),
-        aligned(rows, 1, width + LANES),
+        aligned_empty(rows * stocks, columns),
+        aligned_empty(rows * stocks),
+        aligned_empty(stocks, columns),
+        aligned_empty(stocks),
+        aligned_empty(rows),
+        aligned_empty(packs, columns),
+        aligned_empty(columns),
+        aligned_empty(offers),
+        aligned_empty(rows, 1, width + LANES),
     )
     moves.towards[:] = elimination.switched[:] = 0
     moves.towards[:, 0, -1] = elimination.switched[-1] = 1  # the residual is a form's constant

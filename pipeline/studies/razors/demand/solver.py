@@ -20,6 +20,7 @@ from pipeline.studies.razors.settings import Model
 
 MAX_CELLS = 30_000_000
 FAST_STEPS, MAX_STEPS = 30, 3000
+Kernels = tuple["_Repeated", ...]
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Solution:
     cells: np.ndarray
     choices: Choices
     residual: float
+    kernels: Kernels  # shared by the households that were set up together
 
     @cached_property
     def value(self) -> np.ndarray:
@@ -64,14 +66,16 @@ def solve_each(
     market: Market, model: Model, draws: np.ndarray, tolerance: float
 ) -> Iterator[Solution]:
     people = households(market, draws, model.max_price_coefficient)
+    kernels = tuple(map(_Repeated, (weigh_switches, sweep, eliminate, substitute)))
     for who, program in zip(people, set_up(market, model, people), strict=True):
-        yield _converge(market, model, who, program, None, tolerance)
+        yield _converge(kernels, market, model, who, program, None, tolerance)
 
 
 def solve_again(known: Solution, market: Market, model: Model, tolerance: float) -> Solution:
     """The household of `known` in a market that differs only in its prices."""
     program = at_prices(known.program, market, known.household)
-    return _converge(market, model, known.household, program, known.cells.copy(), tolerance)
+    guess = known.cells.copy()
+    return _converge(known.kernels, market, model, known.household, program, guess, tolerance)
 
 
 def zero_values(program: Program) -> np.ndarray:
@@ -104,6 +108,7 @@ def check_states(market: Market, model: Model) -> None:
 
 
 def _converge(
+    kernels: Kernels,
     market: Market,
     model: Model,
     who: Household,
@@ -120,8 +125,8 @@ def _converge(
         choices.extent[:] = 1
         choices.extent[first[:-1]] = program.stocks
         choices.extent[first[:-1] + 1] = np.minimum(market.lines.largest, program.stocks)
-        return Solution(market, who, program, value, choices, 0.0)
-    weigh, bellman, down, up = map(_Repeated, (weigh_switches, sweep, eliminate, substitute))
+        return Solution(market, who, program, value, choices, 0.0, kernels)
+    weigh, bellman, down, up = kernels
     for low, high in ((0, systems), (systems, len(first) - 1)):
         if low and guess is None:
             others = value[: first[tied]], value[first[tied + 1] : first[low]]
@@ -148,11 +153,11 @@ def _converge(
                 "Lower model.discount, or fix sd.visit_persistence at a small value."
             )
         worst = max(worst, residual)
-    return Solution(market, who, program, value, choices, worst)
+    return Solution(market, who, program, value, choices, worst, kernels)
 
 
 class _Repeated:
-    """A kernel that is called again and again on the same arrays.
+    """A kernel that is called again and again on arrays of the same types.
 
     numba takes ten times as long to look up their types as to pass them, so that is done once.
     """

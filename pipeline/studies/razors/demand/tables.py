@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.numerics.lane_math import exp_lanes
-from pipeline.numerics.lanes import LANES, at, load, store, where
+from pipeline.numerics.lanes import LANES, aligned_empty, at, load, store, where
 from pipeline.numerics.machine_code import inlined, lean
 from pipeline.numerics.rolled import keep_loops_rolled
 from pipeline.studies.razors.demand.bellman import RAMP, Choices, next_week
 from pipeline.studies.razors.demand.program import Program
-from pipeline.studies.razors.demand.room import aligned
 from pipeline.studies.razors.demand.solver import Solution
 from pipeline.studies.razors.model import Lines
 
@@ -42,7 +41,7 @@ def tabulate(solution: Solution, also: np.ndarray | None = None) -> Tables:
         row, extent = also // program.stocks, extent.copy()
         np.maximum.at(extent, row, also - row * program.stocks + 1)
     size = (int(extent.sum()) // LANES + blocks + 2) * LANES
-    weights, following = aligned(2, len(program.shelf), lines.slot.shape[2] + 1, size)
+    weights, following = aligned_empty(2, len(program.shelf), lines.slot.shape[2] + 1, size)
     tables = Tables(
         np.empty(len(extent), np.int64),
         np.empty((blocks, 2), np.int64),
