@@ -24,7 +24,7 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Installs a wheel away from the checkout and runs a study from it.
+# Installs a wheel away from the checkout, checks that it is whole, and runs a study from it.
 wheel: setup
 	$(BIN)/python .ci/check_install.py wheel
 
