@@ -24,7 +24,8 @@ def run_commands(page, folder, after=""):
     done = subprocess.run(
         ["bash", "-ec", script],
         cwd=folder,
-        env=os.environ | {"PATH": path},
+        # The other core has tests of its own, so workers would only add their start-up.
+        env=os.environ | {"PATH": path, "LOKY_MAX_CPU_COUNT": "1"},
         capture_output=True,
         text=True,
     )
