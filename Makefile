@@ -4,19 +4,17 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-com
 # Only what is imported gets compiled, which halves the set-up, provided that it is then kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: replicate test pytest checks lint wheel oldest bench validate docs setup lock
+.PHONY: replicate test pytest lint wheel oldest bench validate docs setup lock
 
 replicate: setup
 	$(BIN)/dynprice replicate $(STUDY)
 
-test: setup
-	$(MAKE) -j2 pytest checks
+# On a fresh clone, the wheel is checked while the tools for the other two are installed.
+test:
+	$(MAKE) -j3 wheel lint pytest
 
 pytest: setup
 	$(BIN)/pytest -n 2 --dist loadgroup
-
-checks: setup
-	$(MAKE) -j1 lint wheel
 
 lint: setup
 	$(BIN)/ruff check .
@@ -25,7 +23,7 @@ lint: setup
 	$(BIN)/lint-imports
 
 # Installs a wheel away from the checkout, checks that it is whole, and runs a study from it.
-wheel: setup
+wheel: .venv/runnable
 	$(BIN)/python .ci/check_install.py wheel
 
 # The same for every study, with each dependency at its lower bound. Needs Python 3.11.
@@ -48,11 +46,14 @@ docs: setup
 
 setup: .venv/installed
 
-.venv/installed: requirements.lock pyproject.toml
+.venv/installed: .venv/runnable
+	$(PIP) --no-deps -r requirements.lock
+	touch $@
+
+.venv/runnable: requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dynprice needs Python 3.11 or later: make PYTHON=python3.11")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(PIP) --no-deps -r requirements.lock
-	$(PIP) --no-deps -e .
+	$(PIP) -c requirements.lock -e .
 	touch $@
 
 # Needs uv. Keeps the pinned versions that still fit pyproject.toml.
