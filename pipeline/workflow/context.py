@@ -156,9 +156,11 @@ class Context(Generic[S]):
                 del waiting[index]
         if results:
             self.say(f"Resumed {label}: {len(results)} of {len(results) + len(waiting)} were done.")
-        hidden = self._quiet or not sys.stderr.isatty()
         finished = self._workers.run(function, waiting, threads=threads)
-        for index, value in tqdm(finished, label, len(waiting), leave=False, disable=hidden):
+        # Even a hidden bar makes a semaphore, which a stopped worker would leak with a warning.
+        if not self._quiet and sys.stderr.isatty():
+            finished = iter(tqdm(finished, label, len(waiting), leave=False))
+        for index, value in finished:
             results[index] = value
             if resume:
                 checkpoint.save(folder / f"{index}.npz", value)
