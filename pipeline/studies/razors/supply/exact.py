@@ -1,5 +1,6 @@
 """The regimes brought from the interpolant of sales to households that are solved exactly."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -13,6 +14,7 @@ LEAST_METRIC, GRID = 0.3, 25
 # The formats' prices are probed by these multiples of the certificate's step in turn, until none
 # gains more than the share SETTLED of its profit.
 PROBES, SETTLED = (1.5, 0.6, 1.2), 1.5e-3
+WORTHWHILE = 0.005  # a gain, as a share of profit, for which a regime is solved again
 
 
 class ExactSales:
@@ -55,7 +57,44 @@ def settle(exact: ExactSales, seed: int) -> dict[str, Outcome]:
             np.vstack([_around(name, o.point, step, low, high) for name, o in outcomes.items()])
         )
         outcomes = exact.game().solve()
-    return outcomes | {n: _polished(exact, outcomes[n], low, high) for n in ("nash", "wholesale")}
+    outcomes |= {
+        name: _polished(exact, outcomes[name], low, high) for name in ("nash", "wholesale")
+    }
+    for _ in range(2 * settings.refinements):
+        if not (better := _second_thoughts(exact, outcomes, low, high)):
+            break
+        outcomes |= better
+    return outcomes
+
+
+def _second_thoughts(
+    exact: ExactSales, outcomes: dict[str, Outcome], low: float, high: float
+) -> dict[str, Outcome]:
+    """The regimes that are not yet right, now that polishing has added points to the interpolant.
+
+    Each comes with the better of its old and new outcomes, as judged on exact demand.
+    """
+    again, step, found = exact.game().solve(), exact.channel.settings.deviation_step, {}
+    for name, old in outcomes.items():
+        new = again[name]
+        if (old.residual if name == "nash" else _gain(exact, name, old, new)) <= WORTHWHILE:
+            continue
+        exact.totals(_around(name, new.point, step, low, high))
+        if name in ("nash", "wholesale"):
+            new = _polished(exact, new, low, high)
+        if name == "nash":
+            old = replace(old, residual=_gap(exact.game(), old.point, old.wholesale))
+            found[name] = min(old, new, key=lambda outcome: outcome.residual)
+        else:
+            found[name] = new if _gain(exact, name, old, new) > 0 else old
+    return found
+
+
+def _gain(exact: ExactSales, regime: str, old: Outcome, new: Outcome) -> float:
+    """For whoever leads in the regime, as a share of the old profit."""
+    leader = {"integrated": np.s_[-1:], "wholesale": np.s_[-2:-1], "collusion": np.s_[:-2]}[regime]
+    before, after = (exact.profits(o.point[None], o.wholesale)[0, leader].sum() for o in (old, new))
+    return float((after - before) / (abs(before) + 1e-12))
 
 
 def _polished(exact: ExactSales, nash: Outcome, low: float, high: float) -> Outcome:

@@ -1,14 +1,17 @@
 """The regimes on demand of constant elasticity, whose prices are known in closed form."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
 
 from pipeline.numerics.derivatives import jacobian
 from pipeline.numerics.quadrature import sobol_uniform
+from pipeline.studies.razors.supply import regimes
 from pipeline.studies.razors.supply.certificate import trials
 from pipeline.studies.razors.supply.channel import Channel, Interpolant
+from pipeline.studies.razors.supply.exact import ExactSales, settle
 from pipeline.studies.razors.supply.regimes import Game
 
 OWN, CROSS, COST = 4.0, 0.5, 0.75
@@ -44,6 +47,34 @@ def test_the_certificate_finds_a_gain_only_away_from_the_equilibrium(game):
 
     nash = game.solve()["nash"]
     assert gain(nash) <= 0 < gain(replace(nash, point=nash.point + 0.3))
+
+
+def test_a_game_that_has_not_settled_says_so_in_its_residual(game, monkeypatch):
+    monkeypatch.setattr(Game, "_climb", lambda self, points, wholesale: points + 1)
+    monkeypatch.setattr(regimes, "JUMPS", 1)
+    found = game.solve()
+    assert found["nash"].residual > regimes.UNSETTLED
+    assert np.isfinite(found["wholesale"].residual)
+
+
+def test_regimes_that_a_poor_interpolant_misled_are_solved_again(game, monkeypatch):
+    class Known(ExactSales):
+        def totals(self, points):
+            return game.sales.totals(points)
+
+        def game(self):
+            return game
+
+    right, solve, calls = game.solve(), Game.solve, count()
+    wrong = {
+        name: replace(one, point=one.point + 0.6, wholesale=one.wholesale + (name == "wholesale"))
+        for name, one in right.items()
+    }
+    rough = game.channel.settings.refinements
+    monkeypatch.setattr(Game, "solve", lambda self: wrong if next(calls) <= rough else solve(self))
+    for name, found in settle(Known(None, game.channel), 0).items():
+        assert found.point == pytest.approx(right[name].point, abs=1e-3)
+        assert found.wholesale == pytest.approx(right[name].wholesale, abs=1e-3)
 
 
 def test_the_interpolant_passes_near_its_points_with_the_right_slopes():
