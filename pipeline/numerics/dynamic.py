@@ -39,7 +39,7 @@ def solve_logit_program(
     value, probability = np.zeros_like(rewards[:, 0]), np.empty_like(rewards)
     if start is not None:
         value[:] = start.reshape(-1, value.shape[1])
-    states, entries = value.shape[1], np.flatnonzero(transition)
+    states, entries = value.shape[1], np.flatnonzero(transition != 0)
     moves = np.array(np.unravel_index(entries, transition.shape), dtype=np.uintp)
     chance = discount * transition.ravel()[entries].astype(float)
     room = np.zeros((states, states)), np.empty(states), np.empty(states, np.uintp)
