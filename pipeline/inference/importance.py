@@ -93,7 +93,8 @@ class SimulatedLikelihood:
 
     `ratio` is the population's density over the proposal's. `log_match[unit, draw]`, if given, says
     how well a draw suits a unit on grounds that are not being estimated. The two matrices are kept
-    in the precision of `log_likelihood`, and other work is done on a few units at a time.
+    in the precision of `log_likelihood`, and other work is done on a few units at a time. With
+    `overwrite`, one of them takes the place of `log_likelihood`.
     """
 
     def __init__(
@@ -103,6 +104,7 @@ class SimulatedLikelihood:
         log_proposal: np.ndarray,
         log_likelihood: np.ndarray | Streamed,
         log_match: np.ndarray | Streamed | None = None,
+        overwrite: bool = False,
     ) -> None:
         self.population, self.draws, self.log_proposal = population, draws, log_proposal
         kind = log_likelihood.dtype
@@ -111,6 +113,8 @@ class SimulatedLikelihood:
             np.empty(log_likelihood.shape, kind),
             np.empty(log_likelihood.shape[0]),
         )
+        if overwrite and isinstance(log_likelihood, np.ndarray):
+            self.joint = log_likelihood
         self.match = (
             np.ones((1, len(draws)), kind) if log_match is None else np.empty_like(self.joint)
         )

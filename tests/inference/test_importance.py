@@ -39,6 +39,17 @@ def test_scores_are_the_slopes_also_with_matching_weights():
     assert likelihood.by_unit(THETA)[1] == pytest.approx(slopes, abs=1e-6)
 
 
+def test_overwriting_the_logs_spares_a_matrix_and_changes_no_number():
+    draws, (logs, match) = WIDE.draw(256, 0), np.random.default_rng(0).normal(size=(2, 150, 256))
+    kept, spent = (
+        SimulatedLikelihood(POPULATION, draws, WIDE.log_density(draws), logs, match, overwrite)
+        for overwrite in (False, True)
+    )
+    assert spent.joint is logs and kept.joint is not logs
+    for ours, theirs in zip(spent.by_unit(THETA), kept.by_unit(THETA), strict=True):
+        assert np.array_equal(ours, theirs)
+
+
 def test_the_noise_is_the_variance_of_the_scores_over_pools():
     rng, scores, noises = np.random.default_rng(1), [], []
     for _ in range(300):

@@ -27,12 +27,13 @@ AT_EDGE = "stopped at the edge of the last round's range"
 class Estimated:
     """`plain_errors` are the usual outer-product ones, in the order of `fit.names`.
 
-    `habits` are the visit coefficients of the draws of `tastes`.
+    `visit_draws` are each household's effective draws in the first step. `habits` are the visit
+    coefficients of the draws of `tastes`.
     """
 
     fit: Fit
     plain_errors: np.ndarray
-    visits: Step
+    visit_draws: np.ndarray
     tastes: Step
     habits: np.ndarray
 
@@ -53,10 +54,13 @@ def estimate(
     plan = replace(plan, rounds=rounds, seed=seed + 1, one_shot=not adaptive)
     purchases = Structural(market, model, panel, settings.tolerance)
     shopping = Shopping(market, visits.values, moves, match_power(settings))
+    visit_errors, visit_draws = _plain_errors(visits), visits.noise.effective_draws
+    visit_scores = visits.likelihood.by_unit(visits.theta)[1]
+    del visits  # frees its matrix before the larger ones are made
     first, tastes, habits = _fit(lambda plan: fit_tastes(purchases, shopping, plan, spread), plan)
 
     extra = {name: (value, np.nan, FIXED) for name, value in tastes.unknown.constants.items()}
-    for name, found in _price_correlations(market, tastes, visits).items():
+    for name, found in _price_correlations(shopping, tastes, visit_scores).items():
         extra[name] = (settings.fixed[name], np.nan, FIXED) if name in settings.fixed else found
     value, error, notes = zip(*extra.values(), strict=True)
     fit = Fit(
@@ -80,9 +84,9 @@ def estimate(
         errors_from="the scores' outer product net of simulation noise, plus the simulation's own "
         "variance" + f", with {WEAK_PRIORS}" * (first.used_priors or second.used_priors),
     )
-    plain = [_plain_errors(step) for step in (tastes, visits)]
+    plain = _plain_errors(tastes), visit_errors
     plain_errors = np.where(np.isnan(fit.std_error), np.nan, np.concatenate([*plain, error]))
-    return Estimated(fit, plain_errors, visits, tastes, habits)
+    return Estimated(fit, plain_errors, visit_draws, tastes, habits)
 
 
 def counted(panel: Panel, settings: Estimate) -> np.ndarray:
@@ -195,20 +199,21 @@ def _price_pairs(market: Market) -> list[str]:
 
 
 def _price_correlations(
-    market: Market, tastes: Step, visits: Step
+    shopping: Shopping, tastes: Step, visit_scores: np.ndarray
 ) -> dict[str, tuple[float, float, str]]:
     """Table 4's last row, by one scoring step from zero.
 
     At zero, a household's score in the covariance of two coefficients is the product of its scores
     in their means.
     """
+    market = shopping.market
     names, formats = _price_pairs(market), len(market.formats)
     if "mean.price" not in tastes.space.names:
         return dict.fromkeys(names, (0.0, np.nan, "the price coefficient does not vary"))
     price = tastes.likelihood.by_unit(tastes.theta)[1][:, tastes.space.names.index("mean.price")]
-    shopping = visits.likelihood.by_unit(visits.theta)[1][:, :formats]
-    spread = [visits.values[f"sd.{name}"] for name in market.visit_names[:-1]]
-    scores = (tastes.counts * price * tastes.values["sd.price"])[:, None] * shopping * spread
+    going = visit_scores[:, :formats]
+    spread = [shopping.values[f"sd.{name}"] for name in market.visit_names[:-1]]
+    scores = (tastes.counts * price * tastes.values["sd.price"])[:, None] * going * spread
     covariance = np.linalg.pinv(scores.T @ scores, hermitian=True)
     found = np.clip(covariance @ scores.sum(axis=0), -0.95, 0.95)
     return {n: (found[k], np.sqrt(covariance[k, k]), "") for k, n in enumerate(names)}

@@ -162,6 +162,7 @@ def adapt(unknown: Unknown, compute: Compute, plan: Plan) -> Step:
                 mixture_log_density(proposals, draws),
                 logs[:, : len(draws)],
                 match,
+                overwrite=number == len(plan.rounds),
             ),
             plan,
             theta,

@@ -29,7 +29,7 @@ def run(context: Context[Settings]) -> None:
             "household_id": context.read("states", "starts")["household_id"],
             "purchases": (panel.slot > 0).sum(axis=1),
             "tastes": tastes.noise.effective_draws,
-            "visits": found.visits.noise.effective_draws,
+            "visits": found.visit_draws,
         }
     )
     low, median = np.percentile(effective.loc[panel.buyers, "tastes"], [10, 50])
@@ -42,8 +42,10 @@ def run(context: Context[Settings]) -> None:
     write_fit(context, name_blind_spots(context, fit, blind_spots(market, panel), settings.fixed))
     context.record(median_effective_draws=median, low_effective_draws=low)
     context.write("effective_draws", effective)
-    context.write("pool", pool_table(market, tastes, found.habits))
     context.write("plain_errors", {"parameter": fit.names, "std_error": found.plain_errors})
     rounds = pd.DataFrame(tastes.history, columns=tastes.space.names)
     rounds = rounds.assign(round=rounds.index + 1)
     context.write("rounds", rounds.melt("round", var_name="parameter", value_name="estimate"))
+    pool = pool_table(market, tastes, found.habits)
+    del found, tastes  # frees the matrices, since writing copies the pool several times
+    context.write("pool", pool)
