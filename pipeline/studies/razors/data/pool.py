@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from pipeline.inference.importance import SimulatedLikelihood, Streamed
 from pipeline.studies.razors.demand.rounds import Step, Unknown
@@ -29,6 +30,7 @@ def pool_likelihood(
 
     `log_weights` is taken out of `table`, to free its memory.
     """
+    pa.default_memory_pool().release_unused()  # Arrow keeps what it took to read the table
     stored = np.frombuffer(b"".join(table.pop("log_weights")), STORED).reshape(len(table), -1).T
     match = shopping.log_match(table[list(shopping.market.visit_names)].to_numpy())
 
