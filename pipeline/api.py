@@ -139,6 +139,6 @@ def status(study: str, **options: Any) -> list[Status]:
         return run_status(resolve(load_study(study), chosen, inherit=True))
 
 
-def init(study: str, folder: Path | str, seed: int | None = None) -> list[Path]:
+def init(study: str, folder: Path | str, seed: int | None = None, **options: Any) -> list[Path]:
     """Write a commented settings file and example input files into `folder`."""
-    return write_starter(load_study(study), Path(folder), seed)
+    return write_starter(load_study(study), Path(folder), Options(seed=seed, **options))

@@ -199,11 +199,11 @@ def status(study: str | None, **options: Any) -> None:
 @click.argument("study", type=STUDY)
 @click.argument("folder", type=PATH, metavar="DIR")
 @common
-def init(study: str, folder: Path, seed: int | None, quiet: bool, **_: Any) -> None:
+def init(study: str, folder: Path, quiet: bool, **options: Any) -> None:
     """Write a settings file and example input files."""
     from pipeline import api
 
-    written = api.init(study, folder, seed)
+    written = api.init(study, folder, **options)
     if not quiet:
         click.echo(f"Wrote {', '.join(path.name for path in written)} to {folder}. Run them with:")
         words = ["replicate", study, "--data", str(folder)]

@@ -112,6 +112,10 @@ def _series(merged: Column, order: np.ndarray, column: ColumnSpec, yearly: bool)
     values = merged.values.cast(pa.int64()) if yearly else merged.values
     if column.type == "date":
         values = values.cast(pa.timestamp("us"))
+    if column.coded:
+        known = values.drop_null()  # a null is last
+        codes = np.where(merged.codes < len(known), merged.codes, -1)[order]
+        return pd.Series(pd.Categorical.from_codes(codes, pd.Index(known, dtype="str")))
     rows = values.take(merged.codes[order])
     if rows.type == TEXT:
         return pd.Series(rows, dtype="str")

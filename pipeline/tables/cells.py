@@ -51,11 +51,12 @@ class RawTable:
 
 @dataclass(frozen=True)
 class Fault:
-    """The distinct values, marked in `where`, that break one rule."""
+    """The distinct values, marked in `where`, that break one rule. `mended` ones are still read."""
 
     where: np.ndarray
     message: str
     remedy: str
+    mended: bool = False
 
 
 Parsed = tuple[pa.Array, list[Fault]]

@@ -73,8 +73,17 @@ def convert(
         empty = mask(text.is_null())
         if not column.nullable and not (column.may_be_missing and empty.all()):
             faults.append(Fault(empty, "a value is needed", _on_empty(column, cells, empty, spec)))
+        faults = [fault for fault in faults if fault.where.any()]
+        place = f"{file}, column {quote(raw.headers[name])}"
+        if column.lenient and faults:
+            example = quote(cells.text[int(faults[0].where.argmax())].as_py())
+            problems.warn(spec.name, f"{place} is not used: {faults[0].message}, as in {example}.")
+            continue
         for fault in faults:
-            _report(fault, raw, name, file, problems)
+            if fault.mended:
+                problems.warn(spec.name, f"{place}: {fault.message}. {fault.remedy}")
+            else:
+                _report(fault, raw, name, file, problems)
         free = column.type == "category" and not column.values
         columns[name] = Column(cells.codes, values, tuple(text.to_pylist()) if free else ())
     return columns
@@ -157,7 +166,7 @@ def _numbers(
     if mark is None and delimiter == "," and column.type == "integer":
         mark = "."
     setting = f"input.decimal (or input.tables.{table}.decimal)"
-    fraction = column.type == "number" and 1 in (column.maximum, column.below)
+    fraction = column.type == "number" and (column.loose or 1 in (column.maximum, column.below))
     values, faults = numerals.parse_numbers(own, mark, delimiter == ",", fraction, setting)
     if column.type == "integer":
         values, more = numerals.to_integers(values)
@@ -175,7 +184,9 @@ def _others(column: ColumnSpec, text: pa.Array, table: str, options: InputSettin
         case "boolean":
             return labels.parse_booleans(text, setting)
         case "date":
-            return dates.parse_dates(text, options, table)
+            return dates.parse_dates(
+                dates.first_days(text) if column.loose else text, options, table
+            )
         case "period":
             return dates.parse_periods(text, options, table)
     return pc.replace_substring_regex(text, r"\r\n?", "\n"), []
@@ -190,8 +201,6 @@ def _on_empty(column: ColumnSpec, cells: Cells, empty: np.ndarray, spec: TableSp
 
 
 def _report(fault: Fault, raw: RawTable, name: str, file: str, problems: Problems) -> None:
-    if not fault.where.any():
-        return
     cells, header = raw.columns[name], raw.headers[name]
     rows = np.flatnonzero(fault.where[cells.codes])
     typed = [cells.text[cells.codes[row]].as_py() for row in rows[:EXAMPLES]]

@@ -44,6 +44,9 @@ _FILLERS = re.compile(
     r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b|^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*"
 )
 _DAY_COUNT = re.compile(r"-?\d{1,5}")
+_CONVERTED = re.compile(r"\d{4}-\d\d-\d\d|\d{5}")
+_FEWEST_TO_TELL = 8
+_WEEK = re.compile(r"(\d{4})[-_/ ]*w(?:eek|k)? ?(\d\d?)")
 _QUARTERS = (
     re.compile(r"(?P<year>\d{4})[-_/:. ]*q(?:tr|uarter)? ?(?P<part>[1-4])"),
     re.compile(r"q(?:tr|uarter)? ?(?P<part>[1-4])[-_/,. ]*(?P<year>\d{4})"),
@@ -90,6 +93,13 @@ def parse_dates(text: pa.Array, options: InputSettings, table: str) -> Parsed:
         choose = f"Set input.{setting} (or input.tables.{table}.{setting}) to {offered}."
         faults.append(Fault(unsure[codes], "the dates can be read in more than one way", choose))
         refused |= unsure
+    if swapped := _swapped_by_a_spreadsheet(values, days):
+        days = [swapped.get(i, day) for i, day in enumerate(days)]
+        finding = (
+            "a spreadsheet converted only the dates up to the 12th, and swapped their day and month"
+        )
+        mend = "They are swapped back. A fresh export, not opened in a spreadsheet, is safer."
+        faults.append(Fault(np.isin(codes, list(swapped)), finding, mend, mended=True))
     parsed = pa.array(days, pa.date32()).take(codes)
     return parsed, [*faults, Fault(rejected(text, parsed) & ~refused[codes], "not a date", remedy)]
 
@@ -103,6 +113,48 @@ def parse_periods(text: pa.Array, options: InputSettings, table: str) -> Parsed:
     unread = faults.pop().where
     remedy = "Write a year (2011), a quarter (2011Q3) or a month (2011-06)."
     return pc.coalesce(labels, days.cast(TEXT)), [*faults, Fault(unread, "not a period", remedy)]
+
+
+def first_days(text: pa.Array) -> pa.Array:
+    """A column of labels such as 2011-06, 2011Q3 or 2011-W07 as their first days."""
+    days: list[str | None] = []
+    for value in (value.as_py() for value in text):
+        simple = _simplify(value or "")
+        week = _WEEK.fullmatch(simple)
+        label = _period(simple) or ""
+        if week and 1 <= int(week[2]) <= 53 and _year(week[1]):
+            monday = date.fromisocalendar(int(week[1]), 1, 1) + timedelta(weeks=int(week[2]) - 1)
+            days.append(monday.isoformat())
+        elif "Q" in label:
+            days.append(f"{label[:4]}-{3 * int(label[-1]) - 2:02d}-01")
+        elif "-" in label:
+            days.append(f"{label}-01")
+        elif value:
+            return text
+        else:
+            days.append(None)
+    return pa.array(days, TEXT)
+
+
+def _swapped_by_a_spreadsheet(values: list[str], days: list[date | None]) -> dict[int, date]:
+    """The true days, by position, of dates that a spreadsheet read in the other order.
+
+    It converts 03/07/2023 and leaves 13/07/2023 as text. So the sign is a column whose converted
+    dates all fall up to the 12th, and whose other dates all fall after it.
+    """
+    read = {i: day for i, day in enumerate(days) if day}
+    converted = {i: day for i, day in read.items() if _CONVERTED.fullmatch(values[i])}
+    typed = [day for i, day in read.items() if i not in converted]
+    if (
+        min(len(converted), len(typed)) < _FEWEST_TO_TELL
+        or max(day.day for day in converted.values()) > 12
+        or min(day.day for day in typed) <= 12
+    ):
+        return {}
+    swapped = {i: date(day.year, day.day, day.month) for i, day in converted.items()}
+    first, last = min(typed) - timedelta(31), max(typed) + timedelta(31)
+    before, after = (sum(first <= d <= last for d in one.values()) for one in (converted, swapped))
+    return swapped if after >= before else {}
 
 
 def _simplify(value: str) -> str:

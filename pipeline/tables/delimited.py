@@ -61,7 +61,6 @@ def read_delimited(
 
 def _load(path: Path, table: str, encoding: str) -> bytes:
     what = f"The size in bytes of {path.name}"
-    limits.check_size(what, path.stat().st_size, limits.MAX_TEXT_BYTES, limits.SAMPLE)
     data = path.read_bytes()
     if data.startswith(b"\x1f\x8b"):
         # Measure before unpacking: a small archive can hold more than the memory does.

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from pipeline.errors import InputError, SettingsError
-from pipeline.tables.limits import MAX_FILES, check_size
+from pipeline.tables.limits import MAX_FILES, MAX_TEXT_BYTES, SAMPLE, check_size
 from pipeline.tables.names import nearest, plain, suggest
 from pipeline.tables.options import InputSettings
 from pipeline.tables.spec import TableSpec
@@ -201,10 +201,17 @@ def _check_formats(table: str, paths: list[Path]) -> None:
     check_size(f"The number of files of {table}", len(paths), MAX_FILES, "Join some of them.")
     copies = defaultdict(list)
     for path in paths:
+        # Here, since the files are hashed before they are read.
+        check_size(f"The size in bytes of {path.name}", _size(path), MAX_TEXT_BYTES, SAMPLE)
         copies[path.parent, _stem(path).lower()].append(path)
     for same in copies.values():
         if len(same) > 1:
             raise InputError(_twice(table, same))
+
+
+def _size(path: Path) -> int:
+    """Zero for a broken link, which the reader reports."""
+    return path.stat().st_size if path.exists() else 0
 
 
 def _check_unread_parts(

@@ -41,7 +41,8 @@ def read_header(
     try:
         read_file(path, file, header, options.for_table(spec.name), Problems())
     except _Found as found:
-        return list(dict.fromkeys([*found.args[0], *folder_columns(file)]))
+        row = found.args[0]
+        return [*row, *(name for name in folder_columns(file) if name not in row)]
     except FileError as error:
         raise InputError(f"{file}: {error}") from None
     return []

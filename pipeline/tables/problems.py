@@ -12,10 +12,14 @@ MAX_REPORTED = 50
 
 
 class Problems:
-    """Collects faults by kind, each with its first few rows, and raises them as one error."""
+    """Collects faults by kind, each with its first few rows, and raises them as one error.
+
+    `warnings` are faults that did not stop the reading: mended values, and columns passed over.
+    """
 
     def __init__(self) -> None:
         self._reports: list[str] = []
+        self.warnings: dict[str, list[str]] = {}
 
     def __len__(self) -> int:
         return len(self._reports)
@@ -63,6 +67,9 @@ class Problems:
     def note(self, message: str) -> None:
         """Record a problem that belongs to no row."""
         self._reports.append(message)
+
+    def warn(self, table: str, message: str) -> None:
+        self.warnings.setdefault(table, []).append(message)
 
     def raise_if_any(self) -> None:
         """Raise one InputError that lists all that was recorded."""

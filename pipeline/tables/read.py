@@ -47,8 +47,8 @@ def read_tables(
 
     Each frame has the specification's columns, then `_file` (categorical) and `_line`.
     `attrs["absent"]` lists the optional columns that no file had, `attrs["unread"]` the files'
-    other headers, and `attrs["spellings"]` how the files write the categories that are not in
-    lower case there.
+    other headers, `attrs["warnings"]` what was mended or passed over, and `attrs["spellings"]` how
+    the files write the categories that are not in lower case there.
     All the problems of all the files are raised as one InputError.
     """
     problems = Problems()
@@ -65,6 +65,7 @@ def read_tables(
     frames = {}
     for table in list(parts):
         frames[table] = assemble(parts.pop(table), specs[table], yearly[table])
+        frames[table].attrs["warnings"] = problems.warnings.get(table, [])
         check_key(frames[table], specs[table], problems)
     check_references(frames, specs, problems)
     problems.raise_if_any()

@@ -20,6 +20,10 @@ class ColumnSpec:
     `minimum` and `maximum` are inclusive bounds; `above` and `below` are exclusive. In a `signed`
     column they bound the size of a value, and a minus marks a refund. An `extra` is an optional
     column that few files have: its absence is not remarked, nor a similar header refused.
+
+    A `lenient` column is passed over, with a warning, if a cell cannot be read. A `loose` number
+    may be a percentage, and a `loose` date a week, month or quarter, which gives its first day.
+    `coded` text is returned as a pandas categorical.
     """
 
     name: str
@@ -37,6 +41,9 @@ class ColumnSpec:
     references: str | None = None
     signed: bool = False
     extra: bool = False
+    lenient: bool = False
+    loose: bool = False
+    coded: bool = False
 
     @property
     def may_be_missing(self) -> bool:

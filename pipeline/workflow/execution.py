@@ -34,9 +34,9 @@ class Outcome:
 
 
 def execute_stage(
-    run: Run, stage: Stage, workers: Workers, options: Options, reason: str, displaces: bool = False
+    run: Run, stage: Stage, workers: Workers, options: Options, reason: str, displaces: str = ""
 ) -> Outcome:
-    """Run one stage. If it `displaces` another source's run, that goes once the stage succeeds."""
+    """Run one stage. A run on what it `displaces` is set aside once the stage succeeds."""
     from threadpoolctl import threadpool_limits
 
     from pipeline.workflow.context import Context
@@ -82,7 +82,7 @@ def execute_stage(
         ).write(draft)
         if displaces:
             kept = set_run_aside(run)
-            warn(f"{run.folder} held a run on other data. It is kept whole in {kept}")
+            warn(f"{run.folder} held a run on {displaces}. It is kept whole in {kept}")
     shutil.rmtree(checkpoints, ignore_errors=True)
     return Outcome(
         run.study.name, stage.name, target, True, reason, seconds, tuple(context.summary)

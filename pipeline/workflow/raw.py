@@ -34,6 +34,7 @@ def read_raw(
     found = read_tables(specs, folder, options)
     for table in found.values():
         context.labels |= table.attrs.pop("spellings")
+        context.warn(*table.attrs.pop("warnings"))
     context.write(
         "labels", {"label": list(context.labels), "written": list(context.labels.values())}
     )

@@ -1,7 +1,7 @@
 """A run: one study, one output folder, and the choices that its stages share."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -9,7 +9,7 @@ from typing import Any, Literal
 from pipeline.errors import InputError, OutputError, SettingsError
 from pipeline.tables.text import read_toml
 from pipeline.workflow.manifest import FORMAT_VERSION, check_format
-from pipeline.workflow.settings import StudySettings, Tree, load_settings, merge, nest
+from pipeline.workflow.settings import StudySettings, Tree, flatten, load_settings, merge, nest
 from pipeline.workflow.store import write_atomically
 from pipeline.workflow.study import Stage, Study
 
@@ -119,6 +119,13 @@ def resolve(study: Study, options: Options, *, inherit: bool) -> Run:
         assigned=assigned,
         settings=load_settings(study.settings, study.specs, profile, config, assigned),
     )
+
+
+def refuse_settings(options: Options, sections: Iterable[str], why: str) -> None:
+    """Refuse a `--set` in `sections`. A settings file may hold them, as it serves many commands."""
+    given = nest(options.settings)
+    if keys := list(flatten({name: given[name] for name in sections if name in given})):
+        raise SettingsError(f"--set {keys[0]} would have no effect: {why}. Leave it out.")
 
 
 def stored_choices(folder: Path) -> Tree:

@@ -10,8 +10,8 @@ from pipeline.workflow.execution import Outcome, execute_stage
 from pipeline.workflow.manifest import read_manifest
 from pipeline.workflow.overview import write_overview
 from pipeline.workflow.progress import Progress, warn
-from pipeline.workflow.run import Options, Run, resolve
-from pipeline.workflow.source import source_changed
+from pipeline.workflow.run import Options, Run, refuse_settings, resolve
+from pipeline.workflow.source import other_run
 from pipeline.workflow.staleness import stage_status
 from pipeline.workflow.study import Stage, Study
 from pipeline.workflow.workers import Workers
@@ -23,8 +23,12 @@ class Agenda:
     def __init__(self, run: Run, options: Options, target: str | None) -> None:
         self.run, self._options, self._target = run, options, target
         self.stages = run.stages if target is None else _leading_to(run, run.study.stage(target))
+        simulates = run.params == "published" or any(s.simulated_only for s in self.stages)
+        if run.data is not None and not simulates:
+            why = "a run on your own data simulates nothing"
+            refuse_settings(options, ("simulate", "montecarlo"), why)
         self.outcomes: dict[str, Outcome] = {}
-        self._displaced, self._told = source_changed(run), -1
+        self._displaced, self._told = other_run(run), -1
 
     @property
     def left(self) -> list[Stage]:
@@ -35,14 +39,15 @@ class Agenda:
         before = {self.stages[0].name, *self.run.needs(stage)} - {stage.name}
         return before <= self.outcomes.keys()
 
-    def displaces(self, stage: Stage) -> bool:
-        return self._displaced and stage is self.stages[0]
+    def displaces(self, stage: Stage) -> str:
+        """What the run is about that this stage sets aside, if any."""
+        return self._displaced if stage is self.stages[0] else ""
 
     def reason_to_run(self, stage: Stage) -> str | None:
         """`None` if the stage is fresh. That is then its outcome."""
         status = stage_status(self.run, stage)
-        if self.displaces(stage):
-            return "the data source changed"
+        if other := self.displaces(stage):
+            return "the data source changed" if other == "other data" else "the products changed"
         if self._options.force and self._target in (None, stage.name):
             return "--force"
         if status.state != "fresh":

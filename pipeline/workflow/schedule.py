@@ -119,7 +119,7 @@ def _tell(agendas: Sequence[Agenda], progress: Progress) -> None:
             return
 
 
-def _run_stage(run: Run, stage: Stage, options: Options, reason: str, displaces: bool) -> Outcome:
+def _run_stage(run: Run, stage: Stage, options: Options, reason: str, displaces: str) -> Outcome:
     quiet = replace(options, quiet=True)  # only the parent draws a bar
     return execute_stage(run, stage, Workers(options.jobs), quiet, reason, displaces)
 

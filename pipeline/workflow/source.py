@@ -1,4 +1,4 @@
-"""When an output folder is given other data, the run that it holds is set aside, not replaced."""
+"""An output folder that is given other data or products sets its run aside, and keeps it."""
 
 import shutil
 from datetime import UTC, datetime
@@ -6,16 +6,26 @@ from itertools import count
 from pathlib import Path
 
 from pipeline.workflow import store
-from pipeline.workflow.manifest import read_manifest
+from pipeline.workflow.manifest import Manifest, read_manifest
 from pipeline.workflow.run import RECORD, Run, stored_choices
+from pipeline.workflow.settings import flatten
 from pipeline.workflow.staleness import changed_raw_files
 
 
-def source_changed(run: Run) -> bool:
-    """Whether the folder holds results from other data. The same files in a new place are not."""
-    ingested, stored = read_manifest(run.folder / "ingest"), stored_choices(run.folder)
+def other_run(run: Run) -> str:
+    """What the folder's results are about, if not this run: "other data" or "other products"."""
+    ingested = read_manifest(run.folder / "ingest")
     if ingested is None:
-        return False
+        return ""
+    if _source_changed(run, ingested):
+        return "other data"
+    before, now = flatten(ingested.settings), flatten(run.settings.model_dump(mode="json"))
+    return "other products" * any(before.get(key) != now[key] for key in run.study.subject)
+
+
+def _source_changed(run: Run, ingested: Manifest) -> bool:
+    """The same files in a new place are no other data."""
+    stored = stored_choices(run.folder)
     if "data" in stored:
         before = stored["data"] and Path(stored["data"])
         listed = ingested.settings.get("input", {}).get("files", {})

@@ -56,6 +56,8 @@ class Study:
     stages: tuple[Stage, ...]
     flagship: bool = False  # listed first on the index page
     replicates: bool = True  # false where `paper` describes a model of our own
+    # Settings that say what is studied. A run with other values is set aside, not replaced.
+    subject: tuple[str, ...] = ()
     # Rough seconds on one core of the stages that take over one, for the schedule and the bar.
     effort: Mapping[str, float] = field(default_factory=dict, compare=False)
 

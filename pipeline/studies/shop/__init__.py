@@ -9,6 +9,7 @@ STUDY = Study(
     title="Price advice from a sales log",
     paper="Owners who refill and leave, and buyers who look ahead",
     replicates=False,
+    subject=("products.durable", "products.consumable"),
     settings=Settings,
     stages=(
         Stage("simulate", simulated_only=True),

@@ -17,9 +17,9 @@ def run(context: Context[Settings]) -> None:
     costs = dict(zip((DURABLE, CONSUMABLE), shop.costs.tolist(), strict=True))
     context.write("costs", [costs])
     example = {
-        **{role: [pattern] for role, pattern in PATTERNS.items()},
-        **{f"{role}_cost": cost for role, cost in costs.items()},
-        "currency": "$",
+        **{f"products.{role}": [pattern] for role, pattern in PATTERNS.items()},
+        **{f"price.{role}_cost": cost for role, cost in costs.items()},
+        "plan.currency": "$",
     }
     context.record(example=example)
     context.say(f"{len(sales):,} lines of a made-up shop, over {size.months} months.")
