@@ -62,6 +62,39 @@ OPTIONS = [
     click.option("--debug", is_flag=True, help="Show a traceback with an error."),
 ]
 
+LOG_OPTIONS = [
+    click.argument("file", type=PATH),
+    click.option(
+        "--durable",
+        multiple=True,
+        metavar="PATTERN",
+        help='Its name or code, such as "Machine X*"; may repeat.',
+    ),
+    click.option(
+        "--consumable", multiple=True, metavar="PATTERN", help='Likewise, such as "Refill*".'
+    ),
+    click.option(
+        "--price-list",
+        "price_lists",
+        multiple=True,
+        metavar="COLUMN",
+        help="A column whose values have their own prices; may repeat.  [default: from the data]",
+    ),
+    click.option(
+        "--tax",
+        metavar="RATE",
+        help="The tax inside the prices, such as 20%.  [default: from the data]",
+    ),
+    click.option(
+        "--period",
+        type=click.Choice(["week", "month", "quarter"], case_sensitive=False),
+        help="[default: from the data]",
+    ),
+    click.option(
+        "--currency", metavar="UNIT", help='The unit to print with money, such as "$" or EUR.'
+    ),
+]
+
 
 def common(command: Callable[..., None]) -> Callable[..., None]:
     """Add the shared options, and turn failures into a few lines and an exit status."""
@@ -114,28 +147,44 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
+def about_a_log(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the file, and the options that say how to read it."""
+    for option in reversed(LOG_OPTIONS):
+        command = option(command)
+    return command
+
+
+def _named_costs(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, float]:
+    costs = {}
+    for text in given:
+        name, _equals, cost = text.rpartition("=")
+        try:
+            costs[name.strip()] = float(cost)
+        except ValueError:
+            name = ""
+        if not name.strip():
+            raise click.BadParameter(f'write {text!r} like "Refill Colour=24.50".')
+    return costs
+
+
 @main.command(short_help="From one sales log to a price plan.")
-@click.argument("file", type=PATH)
+@about_a_log
 @click.option(
-    "--durable",
-    multiple=True,
-    metavar="PATTERN",
-    help='Its name or code, such as "Machine X*"; may repeat.',
+    "--durable-cost", type=click.FloatRange(0), metavar="COST", help="What one durable costs you."
 )
-@click.option(
-    "--durable-cost", type=click.FloatRange(0), metavar="COST", help="What one costs you."
-)
-@click.option("--consumable", multiple=True, metavar="PATTERN", help='Likewise, such as "Refill*".')
 @click.option(
     "--consumable-cost",
     type=click.FloatRange(0),
     metavar="COST",
-    help="What one of its smallest pack costs you.",
+    help="What one of the consumable's smallest pack costs you.",
 )
 @click.option(
-    "--period",
-    type=click.Choice(["week", "month", "quarter"], case_sensitive=False),
-    help="[default: from the data]",
+    "--cost",
+    "costs",
+    multiple=True,
+    callback=_named_costs,
+    metavar="PATTERN=COST",
+    help='A product\'s own cost, such as "Refill Colour=24"; may repeat.',
 )
 @click.option(
     "--market-size",
@@ -143,19 +192,29 @@ def main() -> None:
     metavar="N",
     help="Everyone who might buy the durable, owners included.  [default: from the data]",
 )
-@click.option(
-    "--currency", metavar="UNIT", help='The unit to print with money, such as "$" or EUR.'
-)
 @common
 def advise(file: Path, **options: Any) -> None:
     """Price a durable and its consumable from FILE, a sales log or a folder of its parts.
 
-    A line needs a customer, a date, a product, a quantity and a price. Without patterns, the
-    command lists the best sellers and likely pairs.
+    A row needs a date, a product, a quantity and a price, and is best with a customer. Without
+    patterns, the command lists the best sellers.
     """
     from pipeline import api
 
     api.advise(file, **options)
+
+
+@main.command(short_help="How a sales log is read, with no fitting.")
+@about_a_log
+@common
+def inspect(file: Path, **options: Any) -> None:
+    """Show how FILE is read: its columns, price lists, price histories, and what is left out.
+
+    Without patterns, it shows the best sellers, and any that look like a durable and its consumable.
+    """
+    from pipeline import api
+
+    api.inspect(file, **options)
 
 
 @main.command()

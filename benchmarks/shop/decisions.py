@@ -32,7 +32,7 @@ def score_shops(customers: int, shops: int) -> pd.DataFrame:
 
 def markup_prices(trial: Trial) -> np.ndarray:
     """Each product's log sales on its log price, a trend and a season, then cost x e / (e - 1)."""
-    log, prices = trial.log, []
+    log, prices = trial.stored.log, []
     angle = 2 * np.pi * np.arange(log.periods) / log.per_year
     controls = np.column_stack([np.ones(log.periods), angle, np.sin(angle), np.cos(angle)])
     for product, cost in zip(log.products.values(), trial.shop.costs, strict=True):

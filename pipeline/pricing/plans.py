@@ -71,8 +71,10 @@ def find_plans(books: Books, menu: Menu, doubts: Sequence[str] = ()) -> Advice:
     return Advice(menu, steady, path)
 
 
-def advise(books: Books, menu: Menu, seed: int, doubts: Sequence[str] = ()) -> Advice:
-    """`find_plans`, with certificates, the gain from breaking the path, and any price test."""
+def advise(
+    books: Books, menu: Menu, seed: int, doubts: Sequence[str] = (), test: bool = True
+) -> Advice:
+    """`find_plans`, with certificates, the gain from breaking the path, and any price `test`."""
     found = find_plans(books, menu, doubts)
     steady = replace(found.steady, certificate=certify(books, menu, found.steady.best, seed))
     path = replace(steady, name="path")
@@ -82,8 +84,8 @@ def advise(books: Books, menu: Menu, seed: int, doubts: Sequence[str] = ()) -> A
             certificate=certify(books, menu, found.path.best, seed),
             gain_from_breaking=_gain_from_breaking(books.rough(), menu, found.path.best.levels),
         )
-    test = design_test(books, menu, steady.best.levels[0]) if steady.reason else ()
-    return Advice(menu, steady, path, test)
+    arms = design_test(books, menu, steady.best.levels[0]) if test and steady.reason else ()
+    return Advice(menu, steady, path, arms)
 
 
 def status_quo_advice(books: Books, menu: Menu, reason: str) -> Advice:

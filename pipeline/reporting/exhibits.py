@@ -27,7 +27,10 @@ class Table:
 
 @dataclass(frozen=True)
 class Line:
-    """A line, with a band between `low` and `high` if given. `color` indexes the palette."""
+    """A line, with a band between `low` and `high` if given. `color` indexes the palette.
+
+    If `marked`, a line of few points shows each of them.
+    """
 
     x: Any
     y: Any
@@ -36,6 +39,7 @@ class Line:
     dashed: bool = False
     low: Any = None
     high: Any = None
+    marked: bool = True
 
 
 @dataclass(frozen=True)

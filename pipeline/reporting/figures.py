@@ -3,6 +3,7 @@
 import io
 import textwrap
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ STYLE: Any = {
 }
 
 
-def render_figure(figure: Figure) -> dict[str, bytes]:
+def render_figure(figure: Figure, formats: Sequence[str] = ("png", "pdf")) -> dict[str, bytes]:
     """The figure as PNG and PDF. The same figure always gives the same bytes."""
     import matplotlib
     from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -47,8 +48,11 @@ def render_figure(figure: Figure) -> dict[str, bytes]:
         # With any layout engine, each file would be drawn twice.
         canvas.get_layout_engine().execute(canvas)
         canvas.set_layout_engine(None)
-        for extension, metadata in (("png", {"Software": None}), ("pdf", {"CreationDate": None})):
-            buffer = io.BytesIO()
+        for extension in formats:
+            buffer, metadata = (
+                io.BytesIO(),
+                {"Software" if extension == "png" else "CreationDate": None},
+            )
             canvas.savefig(buffer, format=extension, dpi=140, metadata=metadata)
             files[extension] = buffer.getvalue()
     return files
@@ -121,7 +125,7 @@ def _draw_line(axes: Any, line: Line, slot: int) -> Any:
         list(line.y),
         "--" if line.dashed else "-",
         color=PALETTE[slot],
-        marker=MARKERS[slot] if len(x) <= 16 else None,
+        marker=MARKERS[slot] if line.marked and len(x) <= 16 else None,
         markersize=4,
         markerfacecolor="white" if line.dashed else PALETTE[slot],
         linewidth=1.5,
@@ -168,10 +172,15 @@ def _label_categories(axis: Any, labels: list[str], most: int = 16) -> None:
 
 
 def _space_ticks(axes: Any, x: np.ndarray) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
     from matplotlib.ticker import MaxNLocator
 
     if x.dtype.kind in "iu":
         axes.xaxis.set_major_locator(MaxNLocator(nbins=7, integer=True, min_n_ticks=1))
+    elif x.dtype.kind == "M":
+        locator = AutoDateLocator(minticks=3, maxticks=7)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
     elif x.dtype.kind in "OUT":
         _label_categories(axes.xaxis, list(dict.fromkeys(map(str, x))), most=8)
 

@@ -25,6 +25,17 @@ def render_report(
     return _render("page_advice.html", opening=opening, what_if=asdict(opening.what_if), **parts)
 
 
+def render_account(
+    title: str,
+    notices: Sequence[str],
+    sections: Mapping[str, Any],
+    introductions: Mapping[str, Sequence[str]],
+) -> str:
+    """A page of sections alone, each opened by its paragraphs."""
+    parts = {"notices": notices, "sections": sections, "introductions": introductions}
+    return _render("page_account.html", study={"title": title}, **parts)
+
+
 def render_index(studies: Sequence[Mapping[str, Any]]) -> str:
     """The page that lists each study's main claims and scorecard counts."""
     return _render("page_index.html", studies=studies)

@@ -22,7 +22,7 @@ def write_overview(run: Run) -> None:
         manifests=[vars(manifest) for manifest in manifests if manifest is not None],
         replicates=run.study.replicates,
     )
-    _write_unless_foreign(run.folder / "README.md", readme)
+    write_unless_foreign(run.folder / "README.md", readme)
     folders = sorted(record.parent for record in run.folder.parent.glob(f"*/{RECORD}"))
     reports = [read_manifest(folder / "report") for folder in folders]
     page = run.folder.parent / "index.html"
@@ -30,11 +30,12 @@ def write_overview(run: Run) -> None:
         index = render_index(
             [{"study": m.study, **m.diagnostics} for m in reports if m is not None]
         )
-        _write_unless_foreign(page, index)
+        write_unless_foreign(page, index)
 
 
-def _write_unless_foreign(path: Path, content: str) -> None:
+def write_unless_foreign(path: Path, content: str) -> Path:
     """A file of this name that the user made is left alone; ours goes beside it."""
     if path.exists() and GENERATOR.encode() not in path.read_bytes():
         path = path.with_stem(f"{path.stem}-dynprice")
     write_atomically(path, content)
+    return path

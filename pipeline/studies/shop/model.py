@@ -37,10 +37,10 @@ class Sales:
 class Product:
     """The durable or the consumable, in units of its reference product. Arrays are by period.
 
-    The price on offer is `regular * exp(-depth)`, and a unit brings in `realised` times that,
-    after coupons and the discounts of larger packs. `covered` is the share of the period that the
-    log records, 0 where it says nothing about demand. `cost` and `randomised` are zero where the
-    log has no such column. `moved` is false if the regular price moved too little to learn from.
+    The price on offer is `regular * exp(-depth)`, and `current` is today's regular price. `covered`
+    is the share of the period that the log records, 0 where it says nothing about demand. `cost`
+    and `randomised` are zero where the log has no such column. `moved` is false if the regular
+    price moved too little to learn from.
     """
 
     sales: Sales
@@ -50,7 +50,7 @@ class Product:
     covered: np.ndarray
     cost: np.ndarray
     randomised: np.ndarray
-    realised: float
+    current: float
     moved: bool
 
     @property
@@ -63,12 +63,17 @@ class Product:
         """Regular prices over the reference, without movements that are only noise."""
         return self.regular / self.reference if self.moved else np.ones(len(self.regular))
 
+    @property
+    def relative_today(self) -> float:
+        return self.current / self.reference if self.moved else 1.0
+
 
 @dataclass(frozen=True)
 class Log:
     """`months[t, m]` is the share of period t in month m, and `visits` are other products' sales.
 
-    Only the first `seen` periods' sales are here; prices may run on, for a forecast.
+    Only the first `seen` periods' sales are here; prices may run on, for a forecast. Unless
+    customers are `followed`, the log gives only totals, which are all `guest_units`.
     """
 
     per_year: float
@@ -78,6 +83,7 @@ class Log:
     consumable: Product
     durable: Product | None
     visits: Sales
+    followed: bool
 
     @property
     def periods(self) -> int:
@@ -119,7 +125,7 @@ class Refills:
     x is `box_cox` of the price on offer. Rates of leaving are multiplied by the regular price to
     the power `churn_response`. `joining` is what a unit of a new owner's use adds to the stock,
     `outside` what owners add each period whom the log never saw buy the durable, and `guests` the
-    units sold for each one that has a customer id.
+    units sold for each one that has a customer id. `stock` and `outside` may be by draw too.
     """
 
     elasticity: np.ndarray

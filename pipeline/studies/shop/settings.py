@@ -1,10 +1,10 @@
 """The settings of the shop study. `data_specs/shop/settings.toml` explains each."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from pipeline.tables.options import Texts
+from pipeline.tables.options import Text, Texts
 from pipeline.workflow.settings import (
     Bounds,
     MonteCarloSettings,
@@ -14,20 +14,54 @@ from pipeline.workflow.settings import (
     flatten,
 )
 
-Cost = Annotated[float, Field(ge=0, le=1e15)] | Literal["log"]
+Amount = Annotated[float, Field(ge=0, le=1e15)]
+Cost = Amount | Literal["log"]
 # The products of a made-up shop, for a run without data.
 PATTERNS = {"durable": "Machine*", "consumable": "Refill*"}
+
+
+def _rate(value: Any) -> Any:
+    """A rate written as "20%", 20 or 0.2."""
+    if value == "log":
+        return value
+    text = str(value).strip().replace(",", ".")
+    try:
+        number = float(text.removesuffix("%"))
+    except ValueError:
+        raise ValueError('should be a rate such as "20%", or "log"') from None
+    rate = number / 100 if text.endswith("%") or number >= 1 else number
+    if not 0 <= rate < 1:
+        raise ValueError("should be from 0% to under 100%")
+    return rate
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+PositiveByName = Annotated[dict[str, Annotated[float, Field(gt=0)]], BeforeValidator(flatten)]
+AmountByName = Annotated[dict[str, Amount], BeforeValidator(flatten)]
+Feature = Literal["price_lists", "subscribers", "renames", "costs"]
+CheckName = Literal[
+    "order_totals", "current_price", "price_steps", "last_year", "elasticity", "forecast", "gain"
+]
 
 
 class Products(Section):
     durable: Texts
     consumable: Texts
-    sizes: Annotated[dict[str, Annotated[float, Field(gt=0)]], BeforeValidator(flatten)]
+    apart: Texts
+    sizes: PositiveByName
+    kits: AmountByName
+    renamed: Annotated[dict[str, Text], BeforeValidator(flatten)]
 
 
 class Ingest(Section):
     period: Literal["auto", "week", "month", "quarter"]
     wholesale: float = Field(gt=1)
+    price_lists: Texts
+    tax: Annotated[float | Literal["log"], BeforeValidator(_rate)]
+    exchange_rates: PositiveByName
 
 
 class States(Section):
@@ -49,6 +83,8 @@ class Estimate(Section):
 class Price(Section):
     durable_cost: Cost
     consumable_cost: Cost
+    costs: AmountByName
+    waive: Annotated[tuple[CheckName, ...], BeforeValidator(_as_list)]
 
 
 class Plan(Section):
@@ -65,6 +101,7 @@ class Simulate(Section):
     customers: int = Field(ge=100, le=5_000_000)
     months: int = Field(ge=12, le=120)
     shop: int = Field(ge=0)
+    features: Annotated[tuple[Feature, ...], BeforeValidator(_as_list)]
 
 
 class Settings(StudySettings):

@@ -45,7 +45,7 @@ def settle_refunds(
     bought = (
         np.abs(frame[quantity].to_numpy(float, na_value=0)) if quantity else np.ones(len(frame))
     )
-    left = _net(frame, back, bought, same, date)
+    left = units_left(frame, back, bought, same, date)
     cut = ~back & (left > 0) & (left < bought)
     cleaning.count(table, "partly refunded", cut.sum(), "reduced")
     share = np.divide(left, bought, out=np.ones(len(frame)), where=cut)
@@ -63,7 +63,7 @@ def settle_refunds(
     return frame[~np.any(list(rules.values()), axis=0)].reset_index(drop=True)
 
 
-def _net(
+def units_left(
     frame: pd.DataFrame, back: np.ndarray, units: np.ndarray, same: Sequence[str], date: str
 ) -> np.ndarray:
     """The units of each purchase that were kept, and of each refund that found no purchase."""

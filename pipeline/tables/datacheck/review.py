@@ -64,7 +64,7 @@ class Review:
         return self.cleaning.drop(concern.table, frame, concern.rows, rule)
 
     def lines(self) -> list[str]:
-        return [f"{one.table}: {one.finding} {ending}" for one, _, ending in self._found]
+        return [f"{one.table}: {one.finding} {ending}".rstrip() for one, _, ending in self._found]
 
     def summary(self) -> pd.DataFrame:
         """One row a concern."""

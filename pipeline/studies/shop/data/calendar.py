@@ -1,4 +1,4 @@
-"""The log's periods, and how much of each it covers."""
+"""The log's periods."""
 
 from dataclasses import dataclass
 
@@ -6,16 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError, SettingsError
-from pipeline.studies.shop.data.columns import TABLE
-from pipeline.studies.shop.model import DURABLE
-from pipeline.tables.datacheck.coverage import gaps, silent_stretches, volume
-from pipeline.tables.datacheck.review import Review, counted
+from pipeline.tables.datacheck.review import counted
 
 PER_YEAR = {"week": 365.25 / 7, "month": 12.0, "quarter": 4.0}
 FEWEST_PERIODS, MOST_PERIODS = 6, 530
 # A shorter log is cut into weeks by default, and a longer one into quarters.
 MONTHLY_DAYS = (450, 15 * 365)
-UNOBSERVED = "That time counts as unobserved, not as no demand."
 
 
 @dataclass(frozen=True)
@@ -87,42 +83,3 @@ def make_calendar(days: np.ndarray, unit: str) -> Calendar:
             "or look for mistyped dates."
         )
     return Calendar(unit, edges)
-
-
-def coverage(calendar: Calendar, dates: pd.Series, review: Review) -> np.ndarray:
-    """The share of each period's usual trade that falls on days which the log records."""
-    days, start = day_numbers(dates), calendar.edges[0]
-    every = np.arange(start, calendar.edges[-1])
-    lines, period = np.bincount(days - start, minlength=len(every)), calendar.period_of(every)
-    recorded = (every >= days.min()) & (every <= days.max())
-    stretches = silent_stretches(dates)
-    if review.repairs(gaps(TABLE, stretches), UNOBSERVED):
-        for stretch in stretches:
-            first, last = day_numbers(pd.Series(stretch)) - start
-            recorded[first : last + 1] = False
-    # Days are weighed by their place in the period, since a log may date all to the first. A log
-    # with one date a period may put it anywhere, and its periods are whole or absent.
-    place = every - calendar.edges[period]
-    usual = (np.bincount(place, lines) / np.maximum(np.bincount(place, recorded), 1))[place] + 1e-9
-    covered = np.bincount(period, usual * recorded) / np.bincount(period, usual)
-    if np.bincount(period, lines > 0).max() == 1:
-        covered = np.where(np.bincount(period, lines) > 0, 1.0, covered)
-    return without_lulls(calendar, np.bincount(period, lines), covered.round(6), review)
-
-
-def without_lulls(
-    calendar: Calendar, counts: np.ndarray, covered: np.ndarray, review: Review, role: str = ""
-) -> np.ndarray:
-    """`covered`, with zeros before the first sale and where sales all but stop."""
-    covered = covered * (np.cumsum(counts) > 0)
-    noun = f"sales of the {role}" if role else "rows"
-    series = pd.Series(counts, calendar.labels)
-    found = volume(TABLE, series, pd.Series(covered), noun, durable=role == DURABLE)
-    if review.repairs(found.on_empty, UNOBSERVED):
-        covered = covered * ~found.empty
-    if role == DURABLE:  # its sales halve with a price, so only a stop is suspect
-        return covered
-    review.warn(found.on_thin)
-    # A thin period is part missing or a real lull. Either way it would distort a price effect.
-    thin = found.thin & (review.settings.empty_periods == "repair")
-    return covered * np.where(thin, 0.5, 1.0)

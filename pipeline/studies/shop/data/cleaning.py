@@ -1,52 +1,72 @@
-"""The rules that turn plain lines into the sales of the two products, and visits for the rest."""
+"""The rules that turn plain lines into sales of the chosen products, and visits for the rest."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pipeline.errors import InputError, SettingsError
-from pipeline.studies.shop.data.calendar import (
-    Calendar,
-    coverage,
-    day_numbers,
-    make_calendar,
-    without_lulls,
-)
-from pipeline.studies.shop.data.columns import TABLE
-from pipeline.studies.shop.data.lines import Lines
-from pipeline.studies.shop.data.products import assign_roles, describe_packs
+from pipeline.errors import InputError
+from pipeline.studies.shop.data.calendar import Calendar, day_numbers, make_calendar
+from pipeline.studies.shop.data.coverage import Trade
+from pipeline.studies.shop.data.links import link_products
+from pipeline.studies.shop.data.packs import describe_packs
+from pipeline.studies.shop.data.prices.lists import find_price_lists
+from pipeline.studies.shop.data.purchases import believable, bulk_lines, settle
+from pipeline.studies.shop.data.reader.columns import TABLE
+from pipeline.studies.shop.data.reader.lines import Lines
 from pipeline.studies.shop.model import CONSUMABLE, DURABLE
 from pipeline.studies.shop.settings import Ingest, Products
 from pipeline.tables.datacheck.coverage import stray_dates
-from pipeline.tables.datacheck.lines import extreme_customers, zero_prices
-from pipeline.tables.datacheck.refunds import settle_refunds
-from pipeline.tables.datacheck.review import Concern, Review, counted, listed, places
-from pipeline.tables.names import fold, quote, suggest
+from pipeline.tables.datacheck.review import Concern, Review, counted, listed
+from pipeline.tables.names import quote
 
-FEWEST_BUYERS = 10
-SET_ASIDE = "They are left out of the fit and of the plan's profit."
+FEWEST_BUYERS, FEWEST_REPEATS = 10, 10
+# With ids on a smaller share of the lines, those who have them do not stand for the rest.
+FEWEST_KNOWN = 0.05
+COLUMNS = [
+    "customer",
+    "day",
+    "period",
+    "product",
+    "items",
+    "units",
+    "price",
+    "listed",
+    "net",
+    "bulk",
+]
 
 
 @dataclass(frozen=True)
 class Cleaned:
-    """The tables of `ingest`. Customers and products are numbered by their rows; a guest is -1."""
+    """The tables of `ingest`. Customers and products are numbered by their rows; a guest is -1.
+
+    `facts` has one row: the `currency`, whether rows are `totals`, whether customers are
+    `followed` over time, and the `excess` of our revenue over the export's order totals.
+    """
 
     lines: pd.DataFrame
     visits: pd.DataFrame
     customers: pd.DataFrame
     products: pd.DataFrame
     periods: pd.DataFrame
+    facts: pd.DataFrame
 
 
-def clean(lines: Lines, chosen: Products, settings: Ingest, review: Review) -> Cleaned:
-    patterns = {DURABLE: chosen.durable, CONSUMABLE: chosen.consumable}
-    roles = assign_roles(lines, patterns)
+def clean(
+    lines: Lines, roles: np.ndarray, chosen: Products, settings: Ingest, review: Review
+) -> tuple[Cleaned, list[str], set[str]]:
+    """The tables for the products that have `roles`; notes; and the columns that gave price lists.
+
+    A role may have any name, so that products can be looked at one by one.
+    """
+    lines, roles = link_products(lines, roles, chosen, review)
     frame = review.drop(lines.frame, stray_dates(TABLE, lines.frame))
-    days = day_numbers(frame["date"])
-    sold = (frame["quantity"] > 0).to_numpy()
+    days, sold = day_numbers(frame["date"]), (frame["quantity"] > 0).to_numpy()
     calendar = make_calendar(days[sold] if sold.any() else days, settings.period)
-    covered = coverage(calendar, frame["date"][sold], review)
+    trade = Trade(
+        calendar, frame.loc[sold, ["date", "quantity", *lines.groups]], lines.totals, review
+    )
     frame["period"] = calendar.period_of(np.clip(days, calendar.edges[0], calendar.edges[-1] - 1))
     ids, product = frame["customer"].cat.categories, frame["product"].cat.codes.to_numpy()
     customer, period = frame["customer"].cat.codes.to_numpy(), frame["period"].to_numpy()
@@ -58,38 +78,61 @@ def clean(lines: Lines, chosen: Products, settings: Ingest, review: Review) -> C
 
     periods = pd.DataFrame({"period": calendar.labels, "start": calendar.edges[:-1]})
     periods = periods.assign(days=np.diff(calendar.edges), unit=calendar.unit)
-    bulk, kept = np.zeros(len(ids), bool), []
+    consumables = list(lines.catalogue.names[roles == CONSUMABLE])
+    bulk, parts, used = np.zeros(len(ids), bool), {}, set()
     tables: list[pd.DataFrame] = []
-    for role in (name for name in patterns if name in roles):
-        sales = _settled(frame[(roles == role)[product]].reset_index(drop=True), role, review)
-        packs = describe_packs(sales, chosen.sizes).assign(role=role)
-        place = pd.Index(packs["product"]).get_indexer(sales["product"].cat.categories)
-        number = place[sales["product"].cat.codes]
-        sales["units"] = sales["quantity"] * packs["size"].to_numpy()[number]
-        wholesale = _bulk_lines(sales, role, settings.wholesale, review)
-        buyer = sales["customer"].cat.codes.to_numpy()
-        bulk[buyer[wholesale & (buyer >= 0)]] = True
-        counts = np.bincount(sales["period"], minlength=calendar.periods)
-        periods[role] = without_lulls(calendar, counts, covered, review, role)
-        numbered = sales.assign(
-            customer=buyer.astype(np.int32),
-            day=day_numbers(sales["date"]),
-            product=(number + sum(len(table) for table in tables)).astype(np.int32),
-            bulk=wholesale,
-        )
-        columns = ["customer", "day", "period", "product", "units", "price", "bulk"]
-        kept.append(numbered[columns + [n for n in ("cost", "randomised") if n in sales]])
-        tables.append(packs)
-    products, found = pd.concat(tables, ignore_index=True), pd.concat(kept, ignore_index=True)
-    for name in chosen.sizes:
-        if fold(name) not in map(fold, products["product"]):
-            raise SettingsError(
-                f"Setting products.sizes: {quote(name)} is neither a durable nor a consumable. "
-                + suggest(name, products["product"])
+    for role in sorted(set(roles) - {""}, key=lambda role: (role != DURABLE, role)):
+        sales = settle(frame[(roles == role)[product]].reset_index(drop=True), review)
+        sales = sales.assign(day=day_numbers(sales["date"]), product=sales["product"].cat.codes)
+        priced = believable(sales)
+        if not priced.any():
+            alone = ", or leave it out to price the consumable alone" * (role == DURABLE)
+            raise InputError(
+                f"The {role} has no sale at a price above zero. Check the columns, widen "
+                f"--{role}{alone}."
             )
-    found["bulk"] |= np.append(bulk, False)[found["customer"]]
+        packs = describe_packs(sales, role, lines.catalogue, chosen, consumables).assign(role=role)
+        number = packs.index.get_indexer(sales["product"])
+        sales["units"] = sales["quantity"] * packs["size"].to_numpy()[number]
+        buyer = sales["customer"].cat.codes.to_numpy()
+        sales["bulk"] = (
+            role in (DURABLE, CONSUMABLE)
+            and (buyer >= 0).any()
+            and bulk_lines(sales, role, settings.wholesale, review)
+        )
+        bulk[buyer[sales["bulk"] & (buyer >= 0)]] = True
+        periods[role] = trade.coverage(sales, role, packs["product"].iloc[0])
+        first = sum(len(table) for table in tables)
+        sales = sales.assign(
+            customer=buyer.astype(np.int32), product=(first + number).astype(np.int32)
+        )
+        # Bulk buyers have terms of their own, and count only where a product has no other buyers.
+        retail = priced & ~sales["bulk"]
+        priced = retail | (priced & ~sales["product"].isin(sales["product"][retail].unique()))
+        columns = ["day", "customer", "product", "quantity", "listed", *lines.groups]
+        lists, headers = find_price_lists(
+            sales.loc[priced, columns], lines.groups, lines.named, lines.totals
+        )
+        extra = [name for name in ("cost", "randomised") if name in sales]
+        parts[role] = sales.rename(columns={"quantity": "items"})[COLUMNS + extra]
+        parts[role]["price_list"] = pd.Series(lists, sales.index[priced])
+        used |= headers
+        tables.append(packs)
+    products = pd.concat(tables, ignore_index=True)
+    notes = [*lines.notes, *_open_kits(parts, products, review)]
+    names = pd.api.types.union_categoricals([part["price_list"] for part in parts.values()])
+    found = pd.concat([p.drop(columns="price_list") for p in parts.values()], ignore_index=True)
+    found = found.assign(
+        price_list=names, bulk=found["bulk"] | np.append(bulk, False)[found["customer"]]
+    )
+    facts = {
+        "currency": lines.currency,
+        "totals": lines.totals,
+        "followed": _can_follow(parts, len(ids) > 0, review, notes),
+        "excess": lines.excess,
+    }
     customers = pd.DataFrame({"customer_id": ids, "bulk": bulk})
-    return Cleaned(found, visits, customers, products, periods)
+    return Cleaned(found, visits, customers, products, periods, pd.DataFrame([facts])), notes, used
 
 
 def read_calendar(periods: pd.DataFrame) -> Calendar:
@@ -97,69 +140,51 @@ def read_calendar(periods: pd.DataFrame) -> Calendar:
     return Calendar(last["unit"], np.append(periods["start"], last["start"] + last["days"]))
 
 
-def _settled(sales: pd.DataFrame, role: str, review: Review) -> pd.DataFrame:
-    """One role's purchases, net of refunds and without free samples."""
-    if (sales["quantity"] < 0).any():
-        # A guest's refund can only be set against guests' purchases of the same period.
-        code = sales["customer"].cat.codes
-        sales["payer"] = code.astype(np.int64).where(code >= 0, -1 - sales["period"])
-        rule = review.settings.refunds
-        sales = settle_refunds(TABLE, sales, ["payer", "product"], rule, review.cleaning)
-    if (free := zero_prices(TABLE, sales)) is not None:
-        if review.settings.zero_prices == "repair":
-            sales = review.cleaning.drop(
-                TABLE, sales, free.rows, "a free sample, at a price of zero"
-            )
-        else:
-            review.repairs(free, "")
-    unpriced = ~(sales["price"] > 0)
-    review.cleaning.count(TABLE, "no price", unpriced.sum(), "counted at the usual price")
-    guests = sales["customer"].isna()
-    review.cleaning.count(TABLE, "a guest, with no id", guests.sum(), "counted in totals only")
-    buyers = sales["customer"].nunique()
-    if unpriced.all() or buyers < FEWEST_BUYERS:
-        lack = (
-            f"only {counted(buyers, 'customer')} with an id, where {FEWEST_BUYERS} are needed"
-            if buyers < FEWEST_BUYERS and len(sales)
-            else "no sale at a price above zero"
-        )
-        alone = ", or leave it out to price the consumable alone" * (role == DURABLE)
-        raise InputError(f"The {role} has {lack}. Check the columns, widen --{role}{alone}.")
-    return sales
-
-
-def _bulk_lines(sales: pd.DataFrame, role: str, multiple: float, review: Review) -> np.ndarray:
-    """The lines of those who buy on another scale: a whole class of wholesalers, or a few outliers.
-
-    The shared check extends the tail of the largest buyers, so a class of them would hide in it.
-    """
-    code, units = sales["customer"].cat.codes.to_numpy(), sales["units"].to_numpy()
-    known = code >= 0
-    periods = int(sales["period"].max()) + 1
-    key, spot = np.unique(
-        code[known].astype(np.int64) * periods + sales["period"][known], return_inverse=True
+def _open_kits(parts: dict[str, pd.DataFrame], products: pd.DataFrame, review: Review) -> list[str]:
+    """Add the refills in each kit to the consumable's lines, with no price of their own."""
+    unknown = products["refills"].isna()
+    if unknown.any() and (products["role"] == DURABLE).sum() > 1:
+        names = listed(list(map(quote, products["product"][unknown])))
+        finding = f"{names} may be a kit, and counts as a durable with no refills."
+        remedy = "If it holds some, say how many: --set 'products.kits.\"NAME\"=3'."
+        review.warn(Concern("kits", TABLE, finding, remedy))
+    products["refills"] = products["refills"].fillna(0)
+    kits = products[products["refills"] > 0]
+    if kits.empty:
+        return []
+    sold = parts[DURABLE][parts[DURABLE]["product"].isin(kits.index)]
+    inside = sold["items"] * sold["product"].map(kits["refills"])
+    refills = sold[["customer", "day", "period", "bulk"]].assign(
+        product=np.int32(products["role"].eq(CONSUMABLE).idxmax()), items=inside, units=inside
     )
-    largest = np.zeros(code.max() + 1)
-    np.maximum.at(largest, key // periods, np.bincount(spot, units[known]))
-    limit = multiple * np.quantile(largest[largest > 0], 0.9)
-    bulk = np.where(known, largest[code], units) > limit
-    if bulk.any():
-        names = sales["customer"].cat.categories[largest.argsort()[::-1][: (largest > limit).sum()]]
-        who = [*map(quote, names), *["guests"] * bool((bulk & ~known).any())]
-        finding = (
-            f"bulk buyers take over {limit:,.0f} units of the {role} in one period, and "
-            f"{units[bulk].sum() / units.sum():.1%} of all: {listed(who)}"
-            f"{places(sales[bulk].nlargest(5, 'units'))}."
-        )
-        remedy = "They may be resellers, or a quantity may be mistyped."
-        bulk &= review.repairs(
-            Concern("extreme_customers", TABLE, finding, remedy, bulk), SET_ASIDE
-        )
-    rest = np.flatnonzero(known & ~bulk)
-    others = sales.iloc[rest][["customer", "units", "_file", "_line"]].reset_index(drop=True)
-    outliers = extreme_customers(TABLE, others, "customer", "units")
-    if outliers is not None and review.repairs(outliers, SET_ASIDE):
-        bulk[rest[outliers.rows]] = True
-    if bulk.any():
-        review.cleaning.count(TABLE, "a bulk buyer", bulk.sum(), "set aside")
-    return bulk
+    parts[CONSUMABLE] = pd.concat([parts[CONSUMABLE], refills], ignore_index=True)
+    held = [f"{quote(kit.product)} with {kit.refills:g}" for kit in kits.itertuples()]
+    return [f"Kits count as one durable and their refills: {listed(held)}."]
+
+
+def _can_follow(
+    parts: dict[str, pd.DataFrame], has_ids: bool, review: Review, notes: list[str]
+) -> bool:
+    """Whether enough of the sales are to known customers who come back."""
+    if CONSUMABLE not in parts:
+        return has_ids
+    lack = ""
+    for role, sales in parts.items():
+        known = sales.loc[sales["customer"] >= 0, ["customer", "period"]]
+        visits = known.groupby("customer")["period"].agg(["min", "max"])
+        repeats = (visits["max"] > visits["min"]).sum()
+        if len(visits) < FEWEST_BUYERS or len(known) < FEWEST_KNOWN * len(sales):
+            share = f"{len(known) / len(sales):.0%} of its lines"
+            lack = f"the {role} has only {counted(len(visits), 'customer')} with an id, on {share}"
+        elif role == CONSUMABLE and repeats < FEWEST_REPEATS:
+            lack = f"only {counted(repeats, 'customer')} came back for the {role} in a later period"
+    if not has_ids:
+        notes.append("No column names customers, so sales are read as totals by period.")
+    elif lack:
+        finding = f"{lack}, so sales are read as totals by period."
+        remedy = "Check that the customer column names people and not orders."
+        review.warn(Concern("customers", TABLE, finding, remedy))
+    else:
+        guests = sum((sales["customer"] < 0).sum() for sales in parts.values())
+        review.cleaning.count(TABLE, "a guest, with no id", guests, "counted in totals only")
+    return has_ids and not lack

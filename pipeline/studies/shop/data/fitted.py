@@ -1,4 +1,4 @@
-"""The estimate as tables, and those tables as the demand and the reasons to doubt it."""
+"""The estimate as tables, and those tables as the demand and the prices that cannot move."""
 
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pipeline.inference.results import BY_PRIOR
-from pipeline.reporting.money import percent
-from pipeline.studies.shop.demand.fitting import PRIORS, Estimate
-from pipeline.studies.shop.demand.holdout import Forecast
-from pipeline.studies.shop.demand.projection import terms
+from pipeline.studies.shop.data.stored import Stored
+from pipeline.studies.shop.demand.estimate import Choices, Estimate
+from pipeline.studies.shop.demand.families import own_elasticities
+from pipeline.studies.shop.demand.fitting import PRIORS
+from pipeline.studies.shop.demand.holdout import Forecast, fit_and_validate
+from pipeline.studies.shop.demand.projection import buyer_elasticity
+from pipeline.studies.shop.demand.series import WHOLE, price_source
 from pipeline.studies.shop.model import (
     CONSUMABLE,
     DURABLE,
@@ -30,6 +33,33 @@ ON_PRICE = {
     CONSUMABLE: ("consumable.", "churn.price", "durable.log_foresight", "durable.cross_elasticity"),
     DURABLE: ("durable.elasticity", "durable.log_elasticity", "durable.curvature"),
 }
+
+
+def fit_tables(
+    stored: Stored, choices: Choices, held_out: float, rng: np.random.Generator
+) -> tuple[Estimate, dict[str, pd.DataFrame]]:
+    """The estimate, and the tables that pricing needs of it."""
+    log, labels = stored.log, stored.periods["period"]
+    estimate, forecasts = fit_and_validate(log, choices, held_out, rng)
+    adoption = estimate.demand.adoption
+    market = {
+        "owners": estimate.owners,
+        "active": estimate.active,
+        "waiting": np.nan if adoption is None else np.median(adoption.waiting.sum(axis=1)),
+        "source": estimate.market_from,
+        **{f"{role}_from": price_source(product) for role, product in log.products.items()},
+    }
+    return estimate, {
+        "estimates": estimates_table(estimate, log, stored.roles, choices.fixed),
+        "demand": demand_table(estimate.demand),
+        "families": _families_table(stored, choices.draws, rng),
+        "held_out": forecast_table(forecasts, log, labels),
+        "fitted": pd.concat(
+            pd.DataFrame({"role": role, "period": labels, "units": units})
+            for role, units in estimate.fitted.items()
+        ),
+        "market": pd.DataFrame([market]),
+    }
 
 
 def demand_table(demand: Demand) -> pd.DataFrame:
@@ -85,18 +115,24 @@ def estimates_table(
 
 
 def _durable_elasticities(demand: Demand, log: Log) -> dict[str, np.ndarray]:
-    """The percent fall in next period's first-time buyers, for a lasting 1% rise in each price."""
     if demand.adoption is None:
         return {}
-    waiting, today = demand.adoption.waiting, {r: p.regular[-1] for r, p in log.products.items()}
-
-    def buyers(role: str, change: float) -> np.ndarray:
-        _, durable = terms(demand, log, today | {role: today[role] * np.exp(change)})
-        assert durable is not None
-        return np.log((waiting * durable.buying).sum(axis=1) + 1e-300)
-
     names = {DURABLE: "durable.elasticity", CONSUMABLE: "durable.cross_elasticity"}
-    return {name: (buyers(role, -0.05) - buyers(role, 0.05)) / 0.1 for role, name in names.items()}
+    return {name: buyer_elasticity(demand, log, role) for role, name in names.items()}
+
+
+def _families_table(stored: Stored, draws: int, rng: np.random.Generator) -> pd.DataFrame:
+    """The draws of what each large family of products adds to its role's elasticity."""
+    rows, log = [], stored.log
+    for role, own in stored.families.groupby("role", sort=False):
+        whole = log.products[role].covered >= WHOLE
+        units, prices = (
+            own[name].to_numpy().reshape(-1, log.periods)[:, whole]
+            for name in ("units", "log_price")
+        )
+        found = own_elasticities(units, prices, np.flatnonzero(whole) / log.per_year, draws, rng)
+        rows += [(role, *pair) for pair in zip(own["family"].unique(), found.T, strict=True)]
+    return pd.DataFrame(rows, columns=["role", "family", "draws"])
 
 
 def held_prices(estimates: pd.DataFrame, roles: pd.DataFrame) -> dict[str, str]:
@@ -130,24 +166,3 @@ def forecast_errors(forecasts: pd.DataFrame) -> tuple[float, float]:
         for name in ("model", "naive")
     )
     return model, naive
-
-
-def forecast_doubts(forecasts: pd.DataFrame) -> list[str]:
-    if forecasts.empty:
-        return ["The log is too short or too thin to check the model on periods held out."]
-    model, naive = forecast_errors(forecasts)
-    lost = (
-        f"The model forecast the held-out periods worse than repeating the past did (off by "
-        f"{percent(model)} against {percent(naive)})."
-    )
-    return [lost] * (model > naive)
-
-
-def withdrawn_doubts(log: Log, names: Mapping[str, str]) -> list[str]:
-    """A product whose sales have stopped may be off the market, and has no price of today."""
-    quarter = max(round(log.per_year / 4), 2)
-    return [
-        f"{names[role]} has all but stopped selling in the last {quarter} periods of the log."
-        for role, product in log.products.items()
-        if not product.covered[-quarter:].any()
-    ]

@@ -7,70 +7,80 @@ import pandas as pd
 
 from pipeline.studies.shop.data.calendar import PER_YEAR
 from pipeline.studies.shop.data.cleaning import Cleaned, read_calendar
-from pipeline.studies.shop.data.prices import Prices, last_regular_prices, price_index
+from pipeline.studies.shop.data.prices.history import History, price_history
+from pipeline.studies.shop.data.prices.index import cost_index, describe_index, family_series
 from pipeline.studies.shop.model import CONSUMABLE, DURABLE, Log, Product, Sales
 from pipeline.studies.shop.settings import States
-from pipeline.tables.datacheck.activity import JUMP
 
-TABLES = ("sales", "visits", "bulk", "periods", "series", "roles")
+TABLES = ("sales", "visits", "bulk", "periods", "series", "roles", "price_lists", "families")
+
+
+def role_history(cleaned: Cleaned, role: str, settings: States) -> tuple[pd.DataFrame, History]:
+    """The role's priced lines in order of day, and their history, with its rows described."""
+    products, lines = cleaned.products, cleaned.lines
+    own = (products["role"] == role).to_numpy()[lines["product"]]
+    priced = lines[own & lines["price_list"].notna()].sort_values(["day", "listed"], kind="stable")
+    calendar, totals = read_calendar(cleaned.periods), bool(cleaned.facts["totals"].iloc[0])
+    return priced, price_history(priced, calendar, settings.longest_promotion, totals)
 
 
 def build_states(cleaned: Cleaned, settings: States) -> dict[str, pd.DataFrame]:
     """`sales` by customer and period, `series` by role and period, and a row of facts a role."""
-    calendar, products = read_calendar(cleaned.periods), cleaned.products.copy()
-    count = calendar.periods
-    longest = round(settings.longest_promotion * PER_YEAR[calendar.unit] / 12)
-    sales, series, roles = [], [], []
+    count, products, facts = len(cleaned.periods), cleaned.products, cleaned.facts.iloc[0]
+    found: dict[str, list[pd.DataFrame]] = {}
     for role, own in products.groupby("role", sort=False):
         lines = cleaned.lines[cleaned.lines["product"].isin(own.index)]
-        known = lines[lines["customer"] >= 0]
-        key, spot = np.unique(
-            known["customer"].to_numpy(np.int64) * count + known["period"].to_numpy(),
-            return_inverse=True,
-        )
-        customer, period = (part.astype(np.int32) for part in np.divmod(key, count))
-        units = np.bincount(spot, known["units"]).round(9)
-        kind = np.int8(role == DURABLE)
-        sales.append(
-            pd.DataFrame({"durable": kind, "customer": customer, "period": period, "units": units})
+        known = (lines["customer"] >= 0) & facts["followed"]
+        priced, history = role_history(cleaned, role, settings)
+        covered = cleaned.periods[role].to_numpy()
+        prices, about = describe_index(history, priced, covered, settings.least_movement)
+        rows = _price_lists(history, priced, own)
+        realised = (
+            rows["share"] @ (rows["current"] * rows["realised"] / rows["size"]) / about["current"]
         )
         retail = lines[~lines["bulk"]]
-        priced = _believable(retail)
-        if not priced["product"].eq(own.index[0]).any():
-            priced = _believable(lines)
-        prices = price_index(priced, count, longest)
-        last = last_regular_prices(priced, count, longest) if len(own) > 1 else prices.regular[-1]
-        products.loc[own.index, "current"] = last
-        guests = retail[retail["customer"] < 0]
+        usual = (realised * prices["mean_regular"] * np.exp(-prices["depth"]))[retail["period"]]
+        told = retail["price_list"].notna() | retail["listed"].isna()
+        revenue = (retail["net"] * retail["items"]).where(told).fillna(retail["units"] * usual)
         marked = retail["randomised"].fillna(False).astype(float) if "randomised" in retail else 0.0
         randomised = retail.assign(randomised=marked).groupby("period")["randomised"].mean()
-        columns = {
+        series = {
             "role": role,
             "period": cleaned.periods["period"],
             "units": np.bincount(retail["period"], retail["units"], count),
-            "guest_units": np.bincount(guests["period"], guests["units"], count),
-            "regular": prices.regular,
-            "depth": prices.depth,
-            "covered": cleaned.periods[role],
-            "cost": prices.cost,
+            "guest_units": np.bincount(
+                retail["period"], retail["units"] * ~known[retail.index], count
+            ),
+            **prices,
+            "covered": covered,
+            "cost": cost_index(priced, count),
             "randomised": randomised.reindex(range(count), fill_value=0.0),
+            "revenue": np.bincount(retail["period"], revenue, count),
         }
-        series.append(pd.DataFrame(columns))
-        facts = {
+        about = {
             "role": role,
             "product": own["product"].iloc[0],
-            "realised": _realised(priced, products["size"].to_numpy(), prices),
-            "unmoved": _unmoved(prices, cleaned.periods[role].to_numpy(), settings.least_movement),
+            "realised": realised,
+            **about,
+            **facts,
         }
-        roles.append(facts)
-    return {
-        "sales": pd.concat(sales, ignore_index=True),
+        families = own["family"][history.rows["product"]].to_numpy()
+        for name, table in {
+            "sales": _sales(lines[known], count).assign(durable=np.int8(role == DURABLE)),
+            "series": pd.DataFrame(series),
+            "roles": pd.DataFrame([about]),
+            "price_lists": rows,
+            "price_history": history.spells(products["product"]),
+            "families": family_series(history, priced, families).assign(role=role),
+        }.items():
+            found.setdefault(name, []).append(table)
+    tables = {name: pd.concat(parts, ignore_index=True) for name, parts in found.items()}
+    current = tables["price_lists"].groupby("product")["current"].first()
+    return tables | {
         "visits": cleaned.visits,
         "bulk": cleaned.customers[["bulk"]],
         "periods": cleaned.periods,
-        "series": pd.concat(series, ignore_index=True),
-        "roles": pd.DataFrame(roles),
-        "products": products,
+        "products": products.assign(current=products["product"].map(current)),
     }
 
 
@@ -80,10 +90,11 @@ def to_log(tables: Mapping[str, pd.DataFrame]) -> Log:
     for facts in tables["roles"].itertuples():
         own = sales[sales["durable"] == (facts.role == DURABLE)]
         series = tables["series"][tables["series"]["role"] == facts.role]
-        by_period = ("guest_units", "regular", "depth", "covered", "cost", "randomised")
+        by_period = ("guest_units", "depth", "covered", "cost", "randomised")
         products[facts.role] = Product(
             sales=Sales(*(own[name].to_numpy() for name in ("customer", "period", "units"))),
-            realised=facts.realised,
+            regular=series["mean_regular"].to_numpy(float),
+            current=facts.current,
             moved=not facts.unmoved,
             **{name: series[name].to_numpy(float) for name in by_period},
         )
@@ -94,32 +105,32 @@ def to_log(tables: Mapping[str, pd.DataFrame]) -> Log:
         bulk=tables["bulk"]["bulk"].to_numpy(),
         consumable=products[CONSUMABLE],
         durable=products.get(DURABLE),
+        followed=bool(tables["roles"]["followed"].iloc[0]),
         visits=Sales(
             visits["customer"].to_numpy(), visits["period"].to_numpy(), np.ones(len(visits))
         ),
     )
 
 
-def _believable(lines: pd.DataFrame) -> pd.DataFrame:
-    """The lines with a price, but for those so far from the usual that a decimal mark slipped."""
-    price = lines["price"].where(lines["price"] > 0)
-    usual = price.groupby(lines["product"]).quantile(interpolation="higher")
-    return lines[(price / lines["product"].map(usual)).between(1 / JUMP, JUMP)]
+def _sales(lines: pd.DataFrame, periods: int) -> pd.DataFrame:
+    key, spot = np.unique(
+        lines["customer"].to_numpy(np.int64) * periods + lines["period"].to_numpy(),
+        return_inverse=True,
+    )
+    customer, period = (part.astype(np.int32) for part in np.divmod(key, periods))
+    units = np.bincount(spot, lines["units"]).round(9)
+    return pd.DataFrame({"customer": customer, "period": period, "units": units})
 
 
-def _realised(priced: pd.DataFrame, sizes: np.ndarray, prices: Prices) -> float:
-    """Revenue over what the same units would bring at the index, in the later half of the sales."""
-    later = priced[priced["period"] >= priced["period"].median()]
-    offered = (prices.regular * np.exp(-prices.depth))[later["period"]]
-    ratio = later["price"].to_numpy() / sizes[later["product"]] / offered
-    return float(np.average(ratio, weights=later["units"]))
-
-
-def _unmoved(prices: Prices, covered: np.ndarray, least: float) -> str:
-    """Why the regular price's movements cannot show its effect; empty if they can."""
-    logs = np.log(prices.regular[covered > 0])
-    if np.ptp(logs) < np.log1p(least):
-        return "never moved" if np.ptp(logs) < 1e-4 else f"moved by under {least:.0%}"
-    if logs.std() < prices.scatter:
-        return "moved less than prices differ within a day, as in a mix of products"
-    return ""
+def _price_lists(history: History, priced: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:
+    """A row for each product and list. The reference comes first, and each product's main list."""
+    last_year = priced["day"] > priced["day"].max() - 365
+    rows = history.rows.assign(year_units=np.bincount(history.of_line, priced["units"] * last_year))
+    rows = rows.sort_values(
+        ["product", "on_sale", "lines", "units"],
+        ascending=[True, False, False, False],
+        kind="stable",
+    )
+    described = products[["product", "role", "size", "size_from", "family", "refills", "names"]]
+    described = described.loc[rows["product"]].set_axis(rows.index)
+    return described.join(rows.drop(columns="product")).reset_index(drop=True)

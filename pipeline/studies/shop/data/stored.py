@@ -1,5 +1,6 @@
 """What later stages read back from `states` and `estimate`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import pandas as pd
@@ -10,12 +11,22 @@ from pipeline.studies.shop.model import Log
 from pipeline.studies.shop.settings import Settings
 from pipeline.workflow.context import Context
 
+FIT = ("estimates", "demand", "families", "held_out", "fitted", "market")
+
 
 @dataclass(frozen=True)
 class Stored:
     log: Log
     roles: pd.DataFrame
     periods: pd.DataFrame
+    series: pd.DataFrame
+    price_lists: pd.DataFrame
+    families: pd.DataFrame
+
+    @classmethod
+    def of(cls, tables: Mapping[str, pd.DataFrame]) -> "Stored":
+        names = ("roles", "periods", "series", "price_lists", "families")
+        return cls(to_log(tables), *(tables[name] for name in names))
 
     @property
     def names(self) -> dict[str, str]:
@@ -30,5 +41,8 @@ class Stored:
 def read_states(context: Context[Settings]) -> Stored:
     if context.params != "estimated":
         raise SettingsError("The study shop has no paper, so no published parameters to price at.")
-    tables = {name: context.read("states", name) for name in TABLES}
-    return Stored(to_log(tables), tables["roles"], tables["periods"])
+    return Stored.of({name: context.read("states", name) for name in TABLES})
+
+
+def read_fit(context: Context[Settings]) -> dict[str, pd.DataFrame]:
+    return {name: context.read("estimate", name) for name in FIT}

@@ -1,30 +1,31 @@
-"""One made-up shop from its export to its plan, in memory, and what that plan truly earns."""
+"""One made-up shop from its export to its plan, and what that plan truly earns."""
 
+import tempfile
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pipeline.pricing.bounds import Menu, price_bounds
 from pipeline.pricing.plans import Advice
 from pipeline.pricing.scoring import score_plans
-from pipeline.studies.shop.data import fitted
-from pipeline.studies.shop.data.cleaning import clean
-from pipeline.studies.shop.data.export import draw_export
-from pipeline.studies.shop.data.lines import plain_lines
-from pipeline.studies.shop.data.states import build_states, to_log
-from pipeline.studies.shop.data.world import Shop, TrueBooks, draw_shop
-from pipeline.studies.shop.demand.fitting import Choices, Estimate
-from pipeline.studies.shop.demand.holdout import fit_and_validate
-from pipeline.studies.shop.model import Log
-from pipeline.studies.shop.settings import PATTERNS, Products, Settings
-from pipeline.studies.shop.supply.books import ShopBooks
-from pipeline.studies.shop.supply.plan import plan_prices, shop_menu
+from pipeline.studies.shop.data.advice import Priced, advise_prices
+from pipeline.studies.shop.data.export import COLOUR_REFILL, NAMES, draw_export
+from pipeline.studies.shop.data.fitted import fit_tables
+from pipeline.studies.shop.data.reader.files import Specs
+from pipeline.studies.shop.data.reading import read_log
+from pipeline.studies.shop.data.roles import assign_roles
+from pipeline.studies.shop.data.states import build_states
+from pipeline.studies.shop.data.stored import Stored
+from pipeline.studies.shop.data.world import COLOUR, Shop, TrueBooks, draw_shop
+from pipeline.studies.shop.demand.estimate import Choices, Estimate
+from pipeline.studies.shop.model import CONSUMABLE, DURABLE
+from pipeline.studies.shop.settings import PATTERNS, Price, Products, Settings
 from pipeline.tables.cleaning import Cleaning
 from pipeline.tables.datacheck.review import Review
-
-COLUMNS = ("date", "customer", "product", "quantity", "price")
+from pipeline.tables.options import InputSettings
+from pipeline.workflow.specs import DATA_SPECS
 
 
 @dataclass(frozen=True)
@@ -34,46 +35,52 @@ class Trial:
     shop: Shop
     truth: TrueBooks
     menu: Menu
-    log: Log
+    stored: Stored
     estimate: Estimate
-    books: ShopBooks
-    advice: Advice
+    priced: Priced
 
 
-def run_trial(settings: Settings, number: int, seed: int) -> Trial:
-    """The estimator is given the export and the two costs, and nothing else."""
+def run_trial(settings: Settings, number: int, seed: int, customers: bool = True) -> Trial:
+    """The estimator is given the export, with or without its `customers`, and the two costs."""
     rng, size, discount = np.random.default_rng(seed), settings.simulate, settings.model.discount
-    shop = draw_shop(number, size.months)
+    shop = draw_shop(number, size.months, size.features)
     export = draw_export(shop, size.customers, rng)
-    raw = export.sales.set_axis(COLUMNS, axis=1).assign(_file="sales", _line=pd.NA)
-    review = Review(settings.checks, Cleaning())
-    lines = plain_lines(raw, dict(zip(COLUMNS, export.sales, strict=True)), review.cleaning)
-    products = Products.model_validate({**PATTERNS, "sizes": {}})
-    tables = build_states(clean(lines, products, settings.ingest, review), settings.states)
-    log, roles, own = to_log(tables), tables["roles"], settings.estimate
-    choices = Choices(discount, own.market_size, own.draws, own.fixed)
-    estimate, forecasts = fit_and_validate(log, choices, own.held_out, rng)
-    held = fitted.held_prices(fitted.estimates_table(estimate, log, roles, own.fixed), roles)
-    doubts = fitted.forecast_doubts(
-        fitted.forecast_table(forecasts, log, tables["periods"]["period"])
+    chosen = Products.model_validate(
+        {**PATTERNS, "apart": [], "sizes": {}, "kits": {}, "renamed": {}}
     )
-    costs = dict(zip(log.products, shop.costs, strict=True))
-    books = ShopBooks(estimate.demand, log, costs, discount, estimate.base.chance_active.sum())
-    menu = shop_menu(log, dict(zip(roles["role"], roles["product"], strict=True)), settings.plan)
-    advice = plan_prices(books, menu, held, doubts, seed)
-    seen = shop.regular[shop.earlier :].T
-    lower, upper = price_bounds(menu.products, list(seen), settings.plan.reach, {})
+    specs, review = Specs((DATA_SPECS / "shop").joinpath), Review(settings.checks, Cleaning())
+    with tempfile.TemporaryDirectory() as folder:
+        sales = export.sales if customers else export.sales.drop(columns="Customer")
+        sales.to_parquet(Path(folder, "sales.parquet"))
+        cleaned, _ = read_log(
+            Path(folder), specs, InputSettings(), settings.ingest, chosen, review, assign_roles
+        )
+    stored, own = Stored.of(build_states(cleaned, settings.states)), settings.estimate
+    estimate, fit = fit_tables(
+        stored, Choices(discount, own.market_size, own.draws, own.fixed), own.held_out, rng
+    )
+    durable, consumable = ("log", "log") if "Cost" in sales else shop.costs
+    price = Price(durable_cost=durable, consumable_cost=consumable, costs={}, waive=())
+    priced = advise_prices(stored, fit, price, settings.plan, discount, "", seed)
+
+    seen = [*shop.regular[shop.earlier :].T]
+    seen += [COLOUR * seen[1]] * bool(shop.features.colour.any())
+    products = (DURABLE, CONSUMABLE, "colour")[: len(seen)]
+    lower, upper = price_bounds(products, seen, settings.plan.reach, {})
+    menu = Menu(products, np.array(seen)[:, -1], lower, upper, 12)
     truth = TrueBooks(shop, size.customers, export.waiting, export.active, discount)
-    true_menu = replace(menu, current=seen[:, -1], lower=lower, upper=upper)
-    return Trial(shop, truth, true_menu, log, estimate, books, advice)
+    return Trial(shop, truth, menu, stored, estimate, priced)
 
 
 def score_trial(trial: Trial) -> dict[str, Any]:
     """The steady plan at the truth. Its changes apply, in percent, to the true prices."""
-    plan, menu = trial.advice.steady, trial.menu
-    levels = np.clip(
-        plan.best.levels / trial.advice.menu.current * menu.current, menu.lower, menu.upper
+    advice, rows, menu = trial.priced.advice, trial.priced.price_list, trial.menu
+    changes = dict(
+        zip(advice.menu.products, advice.steady.best.levels[0] / advice.menu.current, strict=True)
     )
-    plan = replace(plan, best=replace(plan.best, levels=levels))
+    product = rows["role"].mask(rows["product"] == NAMES[COLOUR_REFILL], "colour")
+    moved = rows["group"].groupby(product).first()[list(menu.products)].map(changes).to_numpy()
+    levels = np.clip(moved * menu.current, menu.lower, menu.upper)[None]
+    plan = replace(advice.steady, best=replace(advice.steady.best, levels=levels))
     score = score_plans(Advice(menu, plan, plan), trial.truth)[0]
     return {**score, "status_quo": plan.status_quo, "reason": plan.reason}

@@ -5,6 +5,7 @@ way of leaving, stockpiling, way of choosing the durable, turnover, promotions a
 in months, and the shop may have traded for years before its log begins.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,28 @@ from scipy.stats import qmc
 from pipeline.pricing.books import Books
 
 KINDS, SPELL, HORIZON = 512, 6, 600
+# Over the refill's price: that on a marketplace, that for subscribers, and the colour refill's.
+MARKETPLACE, SUBSCRIPTION, COLOUR = 1.12, 0.85, 1.4
+
+
+@dataclass(frozen=True)
+class Features:
+    """What sets a real shop apart from one product at one price.
+
+    By kind of customer: who buys on the `marketplace`, the month from which they subscribe, and who
+    uses the `colour` refill. `renamed` is the month in which the products get new names.
+    """
+
+    marketplace: np.ndarray
+    subscribes: np.ndarray
+    colour: np.ndarray
+    colour_cost: float
+    renamed: float
+
+    def factors(self, month: int) -> np.ndarray:
+        """By kind, the price that its list charges for a refill, over the standard list's."""
+        subscribed = np.where(self.subscribes <= month, SUBSCRIPTION, 1)
+        return np.where(self.marketplace, MARKETPLACE, subscribed)
 
 
 @dataclass(frozen=True)
@@ -49,8 +72,9 @@ class Shop:
     leaving: float
     outsiders: float
     browsing: float
+    features: Features
 
-    def refills(self, price: float) -> np.ndarray:
+    def refills(self, price: np.ndarray | float) -> np.ndarray:
         """What an active owner of each kind uses in an average month at `price`."""
         x, e = price / self.usual[1], self.elasticity
         shapes = {
@@ -60,18 +84,18 @@ class Shop:
         }
         return self.use * shapes[self.curve]()
 
-    def quitting(self, regular: float) -> np.ndarray:
+    def quitting(self, regular: np.ndarray) -> np.ndarray:
         return 1 - np.exp(-self.churn * (regular / self.usual[1]) ** self.churn_response)
 
-    def buying(self, regular: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    def buying(self, durable: float, refill: np.ndarray | float, cuts: np.ndarray) -> np.ndarray:
         """[cut, kind]: the chance that a waiting customer buys, at each of the promotions."""
-        grid = np.linspace(self.usual[1], regular[1], 9)
+        grid = np.linspace(self.usual[1], refill, 9)
         lost = np.trapezoid([self.refills(price) for price in grid], grid, axis=0)
         surplus = self.use * self.usual[1] / np.maximum(self.elasticity, 1) - lost
         surplus = self.foresight * surplus / (0.02 + self.churn) / self.usual[0]
 
         def worth(cut: np.ndarray) -> np.ndarray:
-            paid = regular[0] * (1 - cut[:, None]) / self.usual[0]
+            paid = durable * (1 - cut[:, None]) / self.usual[0]
             return self.keenness + self.price_weight * (surplus - paid)
 
         if self.rule == "probit, no waiting":
@@ -90,7 +114,8 @@ class Shop:
         return float(expit(1 - 2.5 * (price / self.usual[0] - 1)))
 
 
-def draw_shop(number: int, months: int) -> Shop:
+def draw_shop(number: int, months: int, features: Collection[str] = ()) -> Shop:
+    """`features` are those of the setting `simulate.features`. They change nothing else."""
     rng = np.random.default_rng([number, 0x5409])
     quantiles = qmc.Sobol(4, seed=rng).random(KINDS).T.clip(1e-4, 1 - 1e-4)
     normal = ndtri(quantiles)
@@ -141,19 +166,41 @@ def draw_shop(number: int, months: int) -> Shop:
         leaving=turnover * rng.choice([0, 0.7]),
         outsiders=float(rng.choice([0, 0.0005])),
         browsing=rng.uniform(0.05, 0.25),
+        features=_draw_features(number, earlier, months, usual[1], features),
     )
     # Shift everyone's keenness until the first month sells to the intended share of the market.
     wanted, step = rng.uniform(0.008, 0.025), 32.0
     for _ in range(16):
-        shop.keenness[:] += step * np.sign(wanted - shop.buying(usual, np.zeros(1)).mean())
+        shop.keenness[:] += step * np.sign(
+            wanted - shop.buying(usual[0], usual[1], np.zeros(1)).mean()
+        )
         step /= 2
     return shop
+
+
+def _draw_features(
+    number: int, earlier: int, months: int, price: float, wanted: Collection[str]
+) -> Features:
+    rng = np.random.default_rng([number, 0xFEA7])
+    channel, loyalty, ink = rng.random((3, KINDS))
+    # A tenth subscribe from the start, and then ever more.
+    joining = earlier + months * (loyalty - 0.1) / rng.uniform(0.2, 0.7)
+    joining = np.where(loyalty < 0.1, 0, np.where(joining < earlier + months - 1, joining, np.inf))
+    renamed = earlier + SPELL * rng.integers(1, max(months // SPELL, 2))
+    return Features(
+        marketplace=(channel < rng.uniform(0.1, 0.35)) & ("price_lists" in wanted),
+        subscribes=np.where("subscribers" in wanted, joining, np.inf),
+        colour=(ink < 0.3) & ("costs" in wanted),
+        colour_cost=round(COLOUR * price * rng.uniform(0.2, 0.7), 1),
+        renamed=renamed if "renames" in wanted else np.inf,
+    )
 
 
 class TrueBooks(Books):
     """Expected profit in the made-up market, month by month, from the customers that it has today.
 
-    The log's seasons and promotions repeat, without shocks.
+    The log's seasons and promotions repeat, without shocks. Its products are the durable, the refill
+    and any colour refill, at the prices of the standard list.
     """
 
     def __init__(
@@ -173,13 +220,18 @@ class TrueBooks(Books):
         shop, months_seen = self.shop, len(self.shop.cut)
         cycle = (months_seen - shop.earlier) // 12 * 12
         cut, season = shop.cut[-cycle:], shop.season[-cycle:]
-        paid = regular * (1 - cut)
-        buying = np.minimum(shop.buying(regular, cut[:, 0]) * season[:, :1], 1)
-        wanted = np.array([shop.refills(price) for price in paid[:, 1]]) * season[:, 1:]
+        colour, factors = shop.features.colour, shop.features.factors(months_seen)
+        # A colour refill is to its buyers what a plain one at a lower price is to the others.
+        faced = np.where(colour, regular[-1] / COLOUR, regular[1]) * factors
+        paid, machine = np.outer(1 - cut[:, 1], faced), regular[0] * (1 - cut[:, 0])
+        margin = np.where(colour, COLOUR * paid - shop.features.colour_cost, paid - shop.costs[1])
+        buying = np.minimum(shop.buying(regular[0], faced, cut[:, 0]) * season[:, :1], 1)
+        wanted = shop.refills(paid) * season[:, 1:]
         wanted *= timing(shop, cut[:, 1])[:, None]
-        again = np.array([shop.replacing(price) for price in paid[:, 0]])
-        staying, each = 1 - shop.quitting(regular[1]), self.customers / KINDS
+        again = np.array([shop.replacing(price) for price in machine])
+        staying, each = 1 - shop.quitting(faced), self.customers / KINDS
         waiting, active, sold = self.waiting, self.active, np.zeros((months, 2))
+        earned, profit = wanted * margin, 0.0
         for month in range(months):
             t = month % cycle
             active = active * staying
@@ -187,11 +239,10 @@ class TrueBooks(Books):
             buyers = waiting * buying[t]
             active = active - broken * (1 - again[t]) + buyers + shop.outsiders * each
             sold[month] = buyers.sum() + again[t] * broken.sum(), active @ wanted[t]
+            month_profit = sold[month, 0] * (machine[t] - shop.costs[0]) + active @ earned[t]
+            profit += self.discount**month * month_profit
             waiting = (waiting - buyers) * (1 - shop.leaving) + shop.arriving * each
-        margins = (paid - shop.costs)[np.arange(months) % cycle]
-        return float(self.discount ** np.arange(months) @ (sold * margins).sum(axis=1)), sold.sum(
-            axis=0
-        )
+        return float(profit), sold.sum(axis=0)
 
 
 def timing(shop: Shop, cut: np.ndarray) -> np.ndarray:

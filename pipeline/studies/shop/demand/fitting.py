@@ -1,15 +1,15 @@
 """The estimator: from a log to draws of the whole demand, with the means to judge them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from pipeline.errors import InputError, SettingsError
+from pipeline.errors import InputError
 from pipeline.inference.parameters import check_names
 from pipeline.inference.results import Fit
 from pipeline.studies.shop.demand import adoption, owners, refills
 from pipeline.studies.shop.demand.base import RATES, Base, describe_base, recent
+from pipeline.studies.shop.demand.estimate import TREND, Choices, Estimate, Panel
 from pipeline.studies.shop.demand.histories import (
     BOUGHT_HERE,
     FROM_ELSEWHERE,
@@ -19,48 +19,17 @@ from pipeline.studies.shop.demand.histories import (
 from pipeline.studies.shop.demand.pool import describe_pool
 from pipeline.studies.shop.demand.sampling import Sample, sample_adoption
 from pipeline.studies.shop.demand.series import WHOLE, background, log_series, paired_normals
+from pipeline.studies.shop.demand.totals import fit_totals
 from pipeline.studies.shop.model import CONSUMABLE, DURABLE, Adoption, Demand, Log, Product, Refills
 
 PRIORS = refills.PRIORS | adoption.PRIORS | owners.CHURN
-# The likely yearly trend in what an active owner buys, in logs.
-TREND = 0.1
 # The owners' likelihood takes the period effects as known and its form as right. These widen its
 # errors: of the price's effect on leaving by a factor, and of the rate of leaving by a share.
 CHURN_RESPONSE_DOUBT, CHURN_DOUBT = 1.5, 0.15
-# The log's prices lasted months, and a plan's last years. The effects of the durable's price and
-# the consumable's may then differ by about these shares. Calibrated, on the made-up shops 0 to 59,
-# so that the plan's 90% band holds the true gain about that often.
-LONG_RUN_DOUBT = np.array([0.2, 0.1])
 # Durables wear out and people move, however loyal the log makes some look. A yearly rate.
 LEAST_CHURN = 0.06
 REPLACEMENT_ELASTICITY = (1.0, 0.7)
 FEWEST_REPEATS, FEWEST_PERIODS = 10, 3
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """`draws` is by parameter, `fitted` the units that the model gives each role in each period.
-
-    `market_from` is "settings", "other products" or "assumed".
-    """
-
-    demand: Demand
-    histories: Histories
-    base: Base
-    owner_fit: Fit
-    sample: Sample | None
-    draws: dict[str, np.ndarray]
-    fitted: dict[str, np.ndarray]
-    shocks: dict[str, float]
-    market_from: str
-
-
-@dataclass(frozen=True)
-class Choices:
-    discount: float
-    market_size: float
-    draws: int
-    fixed: Mapping[str, float]
 
 
 def fit_demand(
@@ -68,10 +37,13 @@ def fit_demand(
 ) -> Estimate:
     """`earlier`, a fit to fewer periods, only saves time."""
     check_names(choices.fixed, PRIORS, "estimate.fixed")
+    if not log.followed:
+        return fit_totals(log, choices, rng)
     histories = build_histories(log)
     _check_enough(log, histories)
     model = owners.OwnerModel(log, histories)
-    fit = owners.fit_owners(model, choices.fixed, earlier.owner_fit.estimate if earlier else None)
+    start = earlier.panel.fit.estimate if earlier and earlier.panel else None
+    fit = owners.fit_owners(model, choices.fixed, start)
     base = describe_base(model, fit.estimate, histories)
     owned, curve = _refills(log, histories, base, fit, choices, rng)
     draws = {"consumable.elasticity": curve.elasticity, "consumable.curvature": curve.curvature}
@@ -84,13 +56,13 @@ def fit_demand(
     )
     repeat = curve.fitted[:, :end].mean(axis=0) * base.active_use * consumable.covered[:end]
     fitted, shocks = {CONSUMABLE: (repeat + opening) * owned.guests}, {CONSUMABLE: curve.shock}
-    stretch = np.exp(LONG_RUN_DOUBT * paired_normals(rng, choices.draws, 2))
+    stretch, active = choices.stretch(rng), float(base.chance_active[histories.ordinary].sum())
+    count, panel = len(histories.customer), Panel(histories, base, fit)
     if log.durable is None:
-        return Estimate(
-            Demand(stretch, owned, None), histories, base, fit, None, draws, fitted, shocks, ""
-        )
+        return Estimate(Demand(stretch, owned, None), draws, fitted, shocks, count, active, panel)
 
-    market, pool = _market(log, histories, choices.market_size), describe_pool(log, histories)
+    market = choices.waiting_at_first(count, (histories.origin == FROM_ELSEWHERE).sum())
+    pool = describe_pool(log, histories)
     staying = owned.survival(1.0) * choices.discount ** (1 / log.per_year)
     lifetime = (staying / (1 - staying)) @ owned.joining * owned.lift[:, :end].mean(axis=1)
     buying = adoption.AdoptionModel(
@@ -113,9 +85,8 @@ def fit_demand(
     fitted[DURABLE] = (first + again) * log.durable.covered[:end] * sold.guests
     shocks[DURABLE] = sample.shock
     source = "settings" if market else "other products" if buying.recaptures else "assumed"
-    return Estimate(
-        Demand(stretch, owned, sold), histories, base, fit, sample, draws, fitted, shocks, source
-    )
+    demand = Demand(stretch, owned, sold)
+    return Estimate(demand, draws, fitted, shocks, count, active, panel, sample, source)
 
 
 def _check_enough(log: Log, histories: Histories) -> None:
@@ -137,19 +108,6 @@ def _check_enough(log: Log, histories: Histories) -> None:
             )
 
 
-def _market(log: Log, histories: Histories, size: float) -> float | None:
-    """Those who were waiting at the start, if the user has said how large the market is."""
-    if not size:
-        return None
-    if size <= len(histories.customer):
-        raise SettingsError(
-            f"--market-size {size:,.0f} is not above the {len(histories.customer):,} owners in the "
-            "log. Count everyone who might buy the durable, owners included."
-        )
-    assert log.durable is not None
-    return size - float((histories.origin == FROM_ELSEWHERE).sum())
-
-
 def _guests(log: Log, product: Product) -> float:
     """All units over those with an id, in the later half of the log."""
     known = product.sales.where(~log.bulk[product.sales.customer]).by_period(log.seen)
@@ -167,15 +125,13 @@ def _refills(
     log: Log, histories: Histories, base: Base, fit: Fit, choices: Choices, rng: np.random.Generator
 ) -> tuple[Refills, refills.Curve]:
     product, count, fixed = log.consumable, choices.draws, choices.fixed
-    held, bend = fixed.get("consumable.elasticity"), fixed.get("consumable.curvature")
     curve = refills.fit_curve(
         log_series(base.units, base.active_use, base.dispersion, product),
         product,
         background(log, product, TREND),
         count,
         rng,
-        refills.ELASTICITY if held is None else (held, 0.0),
-        refills.CURVATURES if bend is None else (bend,),
+        *refills.curve_priors(fixed),
     )
     errors = dict(zip(fit.names, np.nan_to_num(fit.std_error), strict=True))
     response = np.full(count, fixed.get("churn.price", 0.0))

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.errors import DynpriceError
-from pipeline.studies.shop.demand.fitting import Choices, Estimate, fit_demand
+from pipeline.studies.shop.demand.estimate import Choices, Estimate
+from pipeline.studies.shop.demand.fitting import fit_demand
 from pipeline.studies.shop.demand.projection import project, terms
 from pipeline.studies.shop.demand.series import WHOLE
 from pipeline.studies.shop.model import Log, Product
@@ -37,7 +38,9 @@ def fit_and_validate(
         return fit_demand(log, choices, rng), {}
     products = log.products.items()
     steps = (
-        terms(early.demand, log, {role: p.regular[t if p.moved else -1] for role, p in products}, t)
+        terms(
+            early.demand, log, {role: p.relative[t] / p.relative_today for role, p in products}, t
+        )
         for t in range(end, log.seen)
     )
     forecasts = {
@@ -58,7 +61,7 @@ def _forecast(
     before = periods - round(log.per_year) * np.ceil((periods - end + 1) / round(log.per_year))
     before = np.where(np.isin(before, known), before, known[-1]).astype(int)
     expected = units[:, periods - end] * product.covered[periods]
-    lumps = retail.units @ retail.units / retail.units.sum()
+    lumps = retail.units @ retail.units / retail.units.sum() if log.followed else 1.0
     noise = np.sqrt(shock**2 + lumps / np.maximum(expected, lumps))
     likely = expected * np.exp(noise * rng.standard_normal((25, *expected.shape)))
     low, high = np.quantile(likely, [0.05, 0.95], axis=(0, 1)) if len(periods) else np.empty((2, 0))

@@ -11,13 +11,13 @@ from pipeline.studies.shop.model import CONSUMABLE, DURABLE, Demand, Log, Produc
 
 @dataclass(frozen=True)
 class RefillTerms:
-    """By draw. A unit of use buys `units` at `price` each, guests' purchases included.
+    """By draw. A unit of use buys `units`, guests' purchases included.
 
-    `response` is the part of `units` that is due to the price.
+    `paid` is the mean price over the regular one, and `response` is the part of `units` that is due to the price.
     """
 
     units: np.ndarray
-    price: np.ndarray
+    paid: np.ndarray
     response: np.ndarray
     survival: np.ndarray
 
@@ -30,7 +30,7 @@ class DurableTerms:
     """
 
     buying: np.ndarray
-    price: np.ndarray
+    paid: np.ndarray
     replaced: np.ndarray
     retained: np.ndarray
 
@@ -46,14 +46,19 @@ def usual_periods(log: Log, product: Product) -> np.ndarray:
     return recorded[recorded >= min(first, recorded[-1])]
 
 
-def terms(demand: Demand, log: Log, prices: Mapping[str, float], like: int | None = None) -> Terms:
-    """At regular `prices` by role, in a period like the log's period `like`, or an average one."""
+def terms(
+    demand: Demand, log: Log, changes: Mapping[str, np.ndarray | float], like: int | None = None
+) -> Terms:
+    """In a period like the log's period `like`, or an average one.
+
+    `changes` has each role's regular price over today's, which may be by draw.
+    """
 
     def setting(role: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         product = log.products[role]
         periods = usual_periods(log, product) if like is None else np.array([like])
         stretch = demand.stretch[:, int(role == CONSUMABLE)] ** (like is None)
-        relative = product.relative[-1] * (prices[role] / product.regular[-1]) ** stretch
+        relative = product.relative_today * changes[role] ** stretch
         return relative, periods, np.exp(-product.depth[periods])
 
     refills, adoption = demand.refills, demand.adoption
@@ -62,7 +67,7 @@ def terms(demand: Demand, log: Log, prices: Mapping[str, float], like: int | Non
     units = refills.lift[:, periods] * response
     refill = RefillTerms(
         units=units.mean(axis=1) * refills.guests,
-        price=prices[CONSUMABLE] * log.consumable.realised * _mean(paid, units),
+        paid=_mean(paid, units),
         response=response.mean(axis=1),
         survival=refills.survival(relative),
     )
@@ -76,10 +81,21 @@ def terms(demand: Demand, log: Log, prices: Mapping[str, float], like: int | Non
     replaced = adoption.replacement * (np.outer(own, paid) ** -elasticity[:, None]).mean(axis=1)
     return refill, DurableTerms(
         buying=np.minimum(lift.mean(axis=1, keepdims=True) * odds / (1 + odds), 0.95),
-        price=prices[DURABLE] * log.durable.realised * _mean(paid, lift * rush),
+        paid=_mean(paid, lift * rush),
         replaced=replaced,
         retained=replaced * adoption.mean_use * (1 - own**elasticity),
     )
+
+
+def buyer_elasticity(demand: Demand, log: Log, role: str) -> np.ndarray:
+    """The percent fall in next period's first-time buyers, for a lasting 1% rise in `role`'s price."""
+
+    def buyers(change: float) -> np.ndarray:
+        _, durable = terms(demand, log, dict.fromkeys(log.products, 1.0) | {role: np.exp(change)})
+        assert durable is not None and demand.adoption is not None
+        return np.log((demand.adoption.waiting * durable.buying).sum(axis=1) + 1e-300)
+
+    return (buyers(-0.05) - buyers(0.05)) / 0.1
 
 
 def project(demand: Demand, steps: Iterable[Terms]) -> dict[str, np.ndarray]:

@@ -21,7 +21,7 @@ def opening(results: Results, grid: pd.DataFrame, intros: Mapping[str, Sequence[
             results.money(row.price),
             percent(row.price / row.current - 1, True) * (abs(row.price / row.current - 1) > 1e-4),
         )
-        for row in results.plan.itertuples()
+        for row in results.groups.itertuples()
     ]
     if results.changes:
         share = f" ({percent(value['gain'] / value['status_quo'], True)})" * bool(
@@ -42,7 +42,7 @@ def opening(results: Results, grid: pd.DataFrame, intros: Mapping[str, Sequence[
         if value["gain"] > 0:
             best = " and ".join(
                 f"{row.product} at {results.money(row.best_guess)}"
-                for row in results.plan.itertuples()
+                for row in results.groups.itertuples()
             )
             sentences.append(
                 f"The best guess is {best}. Its expected gain is {results.money(value['gain'])}, "
@@ -105,7 +105,10 @@ def _what_if(results: Results, grid: pd.DataFrame) -> WhatIf:
     labels += [f"{results.name(role)} sold in the next year" for role in roles]
     bands = grid[["gain_low", "gain", "gain_high"]].to_numpy()
     bands = (bands / max(np.abs(bands).max(), 1e-300)).round(4).tolist()
-    note = "The sliders cover the prices that a plan may choose. " + _caution(results)
+    note = "The sliders cover the prices that a plan may choose. "
+    if len(results.groups) > len(results.plan):
+        note += "Other products follow their slider, from today's prices to the advised ones. "
+    note += _caution(results)
     return WhatIf(sliders, labels, cells, bands, note.strip())
 
 

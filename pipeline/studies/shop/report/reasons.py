@@ -1,15 +1,20 @@
 """The report's sections on why, how well the model forecast, and what it was given."""
 
-import numpy as np
 import pandas as pd
 
 from pipeline.reporting.exhibits import Figure, Line, Panel, Table
 from pipeline.reporting.money import amount, percent
+from pipeline.studies.shop.data.costs import UNKNOWN
 from pipeline.studies.shop.data.fitted import forecast_errors
+from pipeline.studies.shop.data.prices.lists import ONE_LIST
 from pipeline.studies.shop.model import CONSUMABLE, DURABLE
 from pipeline.studies.shop.report.results import Results
 
 Z_90 = 1.645
+TEST_OF_TOTALS = (
+    "The log does not tell customers apart, so test by place or by time: charge the new price in "
+    "half of your stores, chosen at random, or in months chosen at random."
+)
 Section = tuple[list[str], list[Table | Figure]]
 
 
@@ -22,8 +27,13 @@ def why(
         f"{amount(market['active'])} are still buying. At today's prices their future refills earn "
         f"{results.money(today['present_owners'])}."
     ]
+    if not results.followed:
+        text = [
+            f"Past sales suggest that about {amount(market['active'])} owners are still buying. At "
+            f"today's prices their future refills earn {results.money(today['present_owners'])}."
+        ] * (DURABLE in results.plan.index)
     if DURABLE in results.plan.index:
-        margin = results.plan["current"][DURABLE] - results.costs[DURABLE]
+        margin = results.price_list["margin"].iloc[0]
         text.insert(
             0,
             f"A new owner is worth {results.money(today['owner_value'])} in refills over their "
@@ -55,6 +65,8 @@ def why(
         "present_owners": f"{refill}, to today's owners",
         "future_owners": f"{refill}, to future owners",
     }
+    if not results.followed and DURABLE not in results.plan.index:
+        parts = {"present_owners": refill}
     columns = ["at today's prices", "with the plan"][: 1 + results.changes]
     frame = pd.DataFrame(
         [
@@ -99,13 +111,13 @@ def forecast(results: Results, held_out: pd.DataFrame) -> Section:
     if held_out.empty:
         return ["The log is too short or too thin to hold periods out."], []
     model, naive = forecast_errors(held_out)
+    passed = results.checks.set_index("check")["passed"]["forecast"]
     count = held_out["period"].nunique()
     text = (
         f"The model was fitted again without the last {count} {results.unit}{'s' * (count > 1)}, "
         f"and forecast their sales from their prices. It was off by {percent(model)} of sales. "
         f"Repeating the same {results.unit} of the year before, or else the last one, was off by "
-        f"{percent(naive)}. "
-        + ("So the model passes." if model <= naive else "So the model fails.")
+        f"{percent(naive)}. So the model {'passes' if passed else 'fails'}."
     )
     rows, figures = [], []
     for role, own in held_out.groupby("role", sort=False):
@@ -136,7 +148,7 @@ def next_test(results: Results, test: pd.DataFrame, identified: str) -> Section:
         "A test is the surest way to confirm the advice before you commit to it."
         if results.changes
         else "A test would settle what the log cannot.",
-        *results.sentences("test"),
+        *(results.sentences("test") if results.followed else [TEST_OF_TOTALS]),
         identified,
     ]
     frame = pd.DataFrame(
@@ -159,26 +171,38 @@ def next_test(results: Results, test: pd.DataFrame, identified: str) -> Section:
     return text, [Table("Price test", "Who sees which price", frame, note)] * bool(len(test))
 
 
-def prices_seen(results: Results) -> list[Figure]:
-    figures = []
-    for role, own in results.series.groupby("role", sort=False):
-        lines = [
-            Line(own["period"], own["regular"] * np.exp(-own["depth"]), "with promotions", 1, True),
-            Line(own["period"], own["regular"], "regular price", 0),
-        ]
-        panel = Panel("", "", f"Price, in {results.money_label}", lines)
-        note = "If a promotion is drawn as a regular price, raise states.longest_promotion."
-        title = f"The price of {results.name(role)}, as it was read"
-        figures.append(Figure(f"Price, {role}", title, [panel], note))
-    return figures
+def checks(results: Results) -> Section:
+    frame = results.checks.assign(check=results.checks["check"].str.replace("_", " "))
+    text = "A check that fails stops the advice, unless the setting price.waive names it."
+    return [text], [Table("Checks", "What was checked before advising", frame)]
 
 
-def price_list(results: Results, products: pd.DataFrame) -> list[Table]:
-    if len(products) == len(results.plan) or not results.changes:
-        return []
-    frame = products[["product"]].assign(
-        today=products["current"].map(results.money, na_action="ignore"),
-        plan=products["price"].map(results.money, na_action="ignore"),
+def price_list(results: Results) -> list[Table]:
+    rows = results.price_list[results.price_list["on_sale"]]
+    frame = pd.DataFrame(
+        {"product": rows["product"], "list": rows["price_list"], "today": rows["current"]}
     )
-    note = "All packs and versions of a product move by the same percentage."
-    return [Table("Price list", "Every product's price", frame, note, "it has no price in the log")]
+    frame["plan"], frame["cost"], frame["margin today"] = (
+        rows["price"],
+        rows["cost"],
+        rows["margin"],
+    )
+    frame["share of units"] = rows["share"].map(percent)
+    dropped = ["plan"] * (not results.changes) + ["list"] * all(rows["price_list"] == ONE_LIST)
+    dropped += ["cost", "margin today"] * all(rows["cost_from"] == UNKNOWN)
+    note = (
+        "A product's packs and lists move by the same percentage. The margin is on one item at its "
+        "regular price, after the usual discounts and any tax."
+    )
+    amounts = ("today", "plan", "cost", "margin today")
+    frame = frame.drop(columns=dropped)
+    return [
+        Table(
+            "Price list",
+            "Every product's price",
+            frame,
+            note,
+            money=amounts,
+            currency=results.value["currency"],
+        )
+    ]

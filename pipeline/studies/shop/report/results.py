@@ -9,13 +9,20 @@ from pipeline.reporting.money import money
 
 @dataclass(frozen=True)
 class Results:
-    """`plan` is the steady plan by role, `value` its worth, and `said` its sentences by topic."""
+    """`plan` is the steady plan by role, `value` its worth, and `said` its sentences by topic.
+
+    `groups` is the plan for every product that has a price of its own, and `price_list` has all
+    products and lists. Unless customers are `followed`, the log gave only totals.
+    """
 
     plan: pd.DataFrame
     value: pd.Series
     said: pd.DataFrame
     held: dict[str, str]
-    costs: pd.Series
+    groups: pd.DataFrame
+    price_list: pd.DataFrame
+    checks: pd.DataFrame
+    followed: bool
     market: pd.Series
     series: pd.DataFrame
     unit: str

@@ -3,41 +3,45 @@
 import numpy as np
 
 from pipeline.reporting.money import amount
-from pipeline.studies.shop.data.fitted import read_demand
-from pipeline.studies.shop.data.stored import read_states
+from pipeline.studies.shop.data.advice import open_books
+from pipeline.studies.shop.data.stored import read_fit, read_states
 from pipeline.studies.shop.settings import Settings
 from pipeline.studies.shop.supply import outlook
-from pipeline.studies.shop.supply.books import ShopBooks
 from pipeline.workflow.context import Context
 
 
 def run(context: Context[Settings]) -> None:
     stored, settings = read_states(context), context.settings
-    books = ShopBooks(
-        read_demand(context.read("estimate", "demand")),
-        stored.log,
-        context.read("price", "costs").iloc[0].to_dict(),
-        settings.model.discount,
-        context.read("estimate", "market")["active"].iloc[0],
-    )
-    plan = context.read("price", "plan").query("plan == 'steady'")
-    today = plan["current"].to_numpy()
-    axes = [outlook.slider(*row) for row in plan[["lower", "upper", "current", "price"]].to_numpy()]
-    context.write("what_if", outlook.what_if(books, today, axes))
-    context.write("effects", outlook.price_effects(books, today))
+    rows, groups = context.read("price", "price_list"), context.read("price", "price_groups")
+    books = open_books(stored, rows, read_fit(context), settings.model.discount)
+    plan = groups.iloc[books.references][["lower", "upper", "current", "price"]]
+    axes = [outlook.slider(*row) for row in plan.to_numpy()]
+    context.write("what_if", outlook.what_if(books, groups["price"].to_numpy(), axes))
+    context.write("effects", outlook.price_effects(books))
     context.write(
         "accounts",
         [
-            {"prices": name, **outlook.accounts_at(books, plan[name].to_numpy())}
+            {"prices": name, **outlook.accounts_at(books, groups[name].to_numpy())}
             for name in ("current", "price")
         ],
     )
+    if not stored.log.followed:
+        names = (
+            "customer_id",
+            "chance_active",
+            "expected_units",
+            "lifetime_value",
+            "owner",
+            "bulk",
+        )
+        context.write("customers", {name: [] for name in names})
+        return
 
     ahead = settings.counterfactual.forecast_periods
     periods = round(stored.log.per_year) if ahead == "year" else ahead
     owners, customers = context.read("estimate", "owners"), context.read("ingest", "customers")
     use = owners.filter(like="use_").to_numpy(float)
-    units, value = outlook.owner_weights(books, today, periods)
+    units, value = outlook.owner_weights(books, periods)
     columns = {
         "chance_active": owners["chance_active"].clip(0, 1),
         "expected_units": use @ units,

@@ -7,47 +7,31 @@ from pipeline.reporting.money import percent
 from pipeline.studies.shop.data import fitted
 from pipeline.studies.shop.data.stored import read_states
 from pipeline.studies.shop.demand.base import RATES
-from pipeline.studies.shop.demand.fitting import Choices, Estimate
-from pipeline.studies.shop.demand.holdout import fit_and_validate
-from pipeline.studies.shop.demand.series import price_source
+from pipeline.studies.shop.demand.estimate import Choices, Estimate
 from pipeline.studies.shop.settings import Settings
 from pipeline.workflow.context import Context
 
 
 def run(context: Context[Settings]) -> None:
     stored, settings = read_states(context), context.settings.estimate
-    log, labels = stored.log, stored.periods["period"]
     discount = context.settings.model.discount
     choices = Choices(discount, settings.market_size, settings.draws, settings.fixed)
-    estimate, forecasts = fit_and_validate(log, choices, settings.held_out, context.rng())
-    estimates = fitted.estimates_table(estimate, log, stored.roles, settings.fixed)
-    held_out, base = fitted.forecast_table(forecasts, log, labels), estimate.base
-    context.write("estimates", estimates)
-    context.write("demand", fitted.demand_table(estimate.demand))
-    context.write("held_out", held_out)
-    context.write(
-        "fitted",
-        pd.concat(
-            pd.DataFrame({"role": role, "period": labels, "units": units})
-            for role, units in estimate.fitted.items()
-        ),
-    )
-    stock = pd.DataFrame(base.own_stock.astype(np.float32), columns=[f"use_{r:.3g}" for r in RATES])
-    owners = {"customer": estimate.histories.customer, "chance_active": base.chance_active}
-    context.write("owners", stock.assign(**owners))
-    adoption = estimate.demand.adoption
-    market = {
-        "owners": len(base.chance_active),
-        "active": base.chance_active[estimate.histories.ordinary].sum(),
-        "waiting": np.nan if adoption is None else np.median(adoption.waiting.sum(axis=1)),
-        "source": estimate.market_from,
-        **{f"{role}_from": price_source(product) for role, product in log.products.items()},
-    }
-    context.write("market", [market])
+    estimate, tables = fitted.fit_tables(stored, choices, settings.held_out, context.rng())
+    for name, table in tables.items():
+        context.write(name, table)
+    estimates, held_out = tables["estimates"], tables["held_out"]
+    if (panel := estimate.panel) is not None:
+        names = [f"use_{rate:.3g}" for rate in RATES]
+        stock = pd.DataFrame(panel.base.own_stock.astype(np.float32), columns=names)
+        owners = {"customer": panel.histories.customer, "chance_active": panel.base.chance_active}
+        context.write("owners", stock.assign(**owners))
+        context.record(**panel.fit.diagnostics())
     context.write("diagnostics", pd.DataFrame(_checks(estimate), columns=["check", "result"]))
-    context.record(**estimate.owner_fit.diagnostics())
 
-    context.say(f"{market['owners']:,} owners, of whom about {market['active']:,.0f} are active.")
+    if estimate.owners > 0:
+        context.say(
+            f"{estimate.owners:,.0f} owners, of whom about {estimate.active:,.0f} are active."
+        )
     held = fitted.held_prices(estimates, stored.roles)
     if held:
         assumed = " and ".join(stored.names[role] for role in held)
@@ -67,7 +51,8 @@ def run(context: Context[Settings]) -> None:
 
 
 def _checks(estimate: Estimate) -> list[tuple[str, str]]:
-    checks = [(f"Owners: {check.lower()}", said) for check, said in estimate.owner_fit.describe()]
+    described = estimate.panel.fit.describe() if estimate.panel else []
+    checks = [(f"Owners: {check.lower()}", said) for check, said in described]
     checks += [
         (f"Common shocks to the {role}'s sales, a period", percent(size))
         for role, size in estimate.shocks.items()

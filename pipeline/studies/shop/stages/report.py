@@ -4,6 +4,7 @@ from pipeline.pricing.exhibits import certificate_table
 from pipeline.reporting.exhibits import Report, Table
 from pipeline.studies.shop.data.fitted import held_prices
 from pipeline.studies.shop.report import reasons
+from pipeline.studies.shop.report.histories import price_figures
 from pipeline.studies.shop.report.opening import opening, other_prices
 from pipeline.studies.shop.report.results import Results
 from pipeline.studies.shop.settings import Settings
@@ -11,6 +12,7 @@ from pipeline.workflow.context import Context
 from pipeline.workflow.fits import cleaning_table, diagnostics_table
 from pipeline.workflow.publish import publish
 
+MOST_FIGURES = 4
 IDENTIFIED = {
     "": "Until then, past prices are taken as given. Seasons and trends are allowed for, but if a "
     "price was changed because demand was about to move, its effect is misjudged.",
@@ -27,7 +29,10 @@ def run(context: Context[Settings]) -> None:
         value=read("price", "plan_value").iloc[0],
         said=read("price", "plan_summary"),
         held=held_prices(estimates, read("states", "roles")),
-        costs=read("price", "costs").iloc[0],
+        groups=read("price", "price_groups"),
+        price_list=read("price", "price_list"),
+        checks=read("price", "checks"),
+        followed=bool(read("states", "roles")["followed"].iloc[0]),
         market=read("estimate", "market").iloc[0],
         series=read("states", "series"),
         unit=read("states", "periods")["unit"].iloc[0],
@@ -40,10 +45,9 @@ def run(context: Context[Settings]) -> None:
     text, exhibits = reasons.why(
         results, read("counterfactual", "accounts"), read("counterfactual", "effects"), grid
     )
-    exhibits += [
-        other_prices(results, grid),
-        *reasons.price_list(results, read("price", "price_list")),
-    ]
+    exhibits = [*reasons.price_list(results), *exhibits, other_prices(results, grid)]
+    history = read("states", "price_history")
+    pictures = price_figures(history, results.groups["product"][:MOST_FIGURES], results.money_label)
     certificates = read("price", "plan_certificates")
     details = [
         Table(
@@ -61,9 +65,10 @@ def run(context: Context[Settings]) -> None:
         "The test to run next": reasons.next_test(
             results, read("price", "price_test"), " ".join(identified)
         ),
+        "Checks": reasons.checks(results),
         "The data": (
             list(read("ingest", "taken")["text"]),
-            [*reasons.prices_seen(results), cleaning_table(context, "ingest")],
+            [*pictures, cleaning_table(context, "ingest")],
         ),
         "For the analyst": (
             [

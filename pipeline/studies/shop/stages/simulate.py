@@ -9,7 +9,7 @@ from pipeline.workflow.context import Context
 
 def run(context: Context[Settings]) -> None:
     size = context.settings.simulate
-    shop = draw_shop(size.shop, size.months)
+    shop = draw_shop(size.shop, size.months, size.features)
     sales = draw_export(shop, size.customers, context.rng()).sales
     context.write_raw("sales", sales)
     truth = true_values(shop)

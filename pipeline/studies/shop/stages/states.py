@@ -12,7 +12,6 @@ from pipeline.workflow.context import Context
 def run(context: Context[Settings]) -> None:
     cleaned = Cleaned(*(context.read("ingest", field.name) for field in fields(Cleaned)))
     tables = build_states(cleaned, context.settings.states)
-    tables["roles"]["currency"] = context.read("ingest", "money")["currency"].iloc[0]
     for name, table in tables.items():
         context.write(name, table)
     for role, name, unit in tables["roles"][["role", "product", "currency"]].to_numpy():

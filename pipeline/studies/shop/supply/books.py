@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.pricing.books import Books
-from pipeline.studies.shop.demand.projection import Terms, project, terms
+from pipeline.studies.shop.demand.projection import Terms, buyer_elasticity, project, terms
 from pipeline.studies.shop.model import CONSUMABLE, DURABLE, Demand, Log
+from pipeline.studies.shop.supply.assortment import Assortment, Mix
 
 
 @dataclass(frozen=True)
@@ -29,21 +30,59 @@ class Accounts:
 
 
 class ShopBooks(Books):
-    """Products are in the order of `log.products`. `owners` counts those who are active today."""
+    """Its products are the price groups of `assortments`, in the order of the log's roles.
+
+    `owners` counts those who are active today.
+    """
 
     def __init__(
-        self, demand: Demand, log: Log, costs: Mapping[str, float], discount: float, owners: float
+        self,
+        demand: Demand,
+        log: Log,
+        assortments: Mapping[str, Assortment],
+        discount: float,
+        owners: float,
     ) -> None:
-        self.demand, self.log, self.costs, self.owners = demand, log, costs, owners
+        self.demand, self.log, self.assortments, self.owners = demand, log, assortments, owners
         self.discount = discount ** (1 / log.per_year)
-        self._last: tuple[dict[str, float], Terms] | None = None
+        self.names = tuple(name for one in assortments.values() for name in one.names)
+        self.roles = [role for role, one in assortments.items() for _ in one.names]
+        self.references = [self.roles.index(role) for role in assortments]
+        self.current = np.concatenate([one.current for one in assortments.values()])
+        bend = log.consumable.relative_today**demand.refills.curvature
+        self._elasticities = {CONSUMABLE: demand.refills.elasticity * bend}
+        if demand.adoption is not None:
+            self._elasticities[DURABLE] = buyer_elasticity(demand, log, DURABLE)
+        self._last: tuple[list[float], Terms] | None = None
+
+    def by_role(self, prices: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip(self.assortments, np.split(prices, self.references[1:]), strict=True))
+
+    def mixes(self, prices: np.ndarray) -> dict[str, Mix]:
+        return {
+            role: self.assortments[role].mix(own, self._elasticities[role])
+            for role, own in self.by_role(prices).items()
+        }
+
+    def following(self, references: np.ndarray, plan: np.ndarray) -> np.ndarray:
+        """Every group's price, from each role's reference: see `Assortment.following`."""
+        parts = zip(self.assortments.values(), references, self.by_role(plan).values(), strict=True)
+        return np.concatenate([one.following(price, planned) for one, price, planned in parts])
 
     def terms(self, prices: np.ndarray) -> Terms:
         """The last are kept, since the accounts and the sales are often wanted together."""
-        by_role = dict(zip(self.log.products, prices, strict=True))
-        if self._last is None or self._last[0] != by_role:
-            self._last = by_role, terms(self.demand, self.log, by_role)
+        if self._last is None or self._last[0] != list(prices):
+            changes = {role: mix.index for role, mix in self.mixes(prices).items()}
+            self._last = list(prices), terms(self.demand, self.log, changes)
         return self._last[1]
+
+    def margins(self, prices: np.ndarray) -> dict[str, np.ndarray]:
+        """By role and draw, what the average unit earns, with promotions."""
+        sold = dict(zip((CONSUMABLE, DURABLE), self.terms(prices), strict=True))
+        mixes = self.mixes(prices).items()
+        return {
+            role: mix.revenue * own.paid - mix.cost for role, mix in mixes if (own := sold[role])
+        }
 
     def profit(self, schedules: np.ndarray) -> np.ndarray:
         return np.array([self.accounts(schedule[-1]).profit for schedule in schedules])
@@ -54,9 +93,10 @@ class ShopBooks(Books):
 
     def accounts(self, prices: np.ndarray) -> Accounts:
         refills, adoption, beta = self.demand.refills, self.demand.adoption, self.discount
-        refill, durable = self.terms(prices)
-        margin, lasts = refill.price - self.costs[CONSUMABLE], self.lifetimes(refill.survival)
-        present, outside = lasts @ refills.stock, beta * lasts @ refills.outside / (1 - beta)
+        (refill, durable), margins = self.terms(prices), self.margins(prices)
+        margin, lasts = margins[CONSUMABLE], self.lifetimes(refill.survival)
+        present = (lasts * refills.stock).sum(axis=1)
+        outside = beta * (lasts * refills.outside).sum(axis=1) / (1 - beta)
         entering = refills.outside_starter / (1 - beta)
         each, nothing = margin * refill.units, np.zeros(len(margin))
         if adoption is None or durable is None:
@@ -75,14 +115,14 @@ class ShopBooks(Books):
         next_use = (now * adoption.appeal.use).sum(axis=1) / now.sum(axis=1)
         per_use = (each * joined * (1 + adoption.guest_use) + starter) / adoption.guests
         return Accounts(
-            durables=sold * (durable.price - self.costs[DURABLE]),
+            durables=sold * margins[DURABLE],
             present_owners=each * present,
             future_owners=each * (active - present + entering) + starter * use,
             owner_value=per_use * next_use,
         )
 
     def sales(self, prices: np.ndarray, periods: int) -> np.ndarray:
-        """[draw, product]: the units sold in the first `periods`."""
+        """[draw, role]: the units sold in the first `periods`."""
         sold = project(self.demand, [self.terms(prices)] * periods)
         return np.column_stack([sold[role].sum(axis=1) for role in self.log.products])
 
@@ -90,11 +130,19 @@ class ShopBooks(Books):
         """A durable is offered to those who are waiting, and the consumable to active owners."""
         adoption = self.demand.adoption
         waiting = [] if adoption is None else [np.median(adoption.waiting.sum(axis=1))]
-        return np.maximum([*waiting, self.owners], 1)
+        return np.maximum([*waiting, self.owners], 1)[self._role_numbers]
+
+    @property
+    def _role_numbers(self) -> list[int]:
+        return [list(self.assortments).index(role) for role in self.roles]
 
     def units(self, schedules: np.ndarray, periods: int) -> np.ndarray:
-        sold = np.array([self.sales(schedule[-1], periods) for schedule in schedules])
-        return sold / self.audiences()
+        sold = [
+            self.sales(prices, periods)[:, self._role_numbers]
+            * np.hstack([mix.shares for mix in self.mixes(prices).values()])
+            for prices in schedules[:, -1]
+        ]
+        return np.array(sold) / self.audiences()
 
     def dispersion(self, periods: int) -> np.ndarray:
         found = []
@@ -105,4 +153,4 @@ class ShopBooks(Books):
             )
             totals = np.bincount(late.customer, late.units)
             found.append(totals @ totals / totals.sum() if totals.any() else 1.0)
-        return np.array(found)
+        return np.array(found)[self._role_numbers]

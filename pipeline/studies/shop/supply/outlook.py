@@ -19,16 +19,17 @@ def slider(lower: float, upper: float, *marked: float) -> np.ndarray:
     return np.unique([*np.delete(even, nearest), *marked])
 
 
-def what_if(books: ShopBooks, today: np.ndarray, axes: list[np.ndarray]) -> list[dict[str, float]]:
-    """A row for each combination of prices: profit, the gain with its band, and a year's sales."""
+def what_if(books: ShopBooks, plan: np.ndarray, axes: list[np.ndarray]) -> list[dict[str, float]]:
+    """A row for each combination of the references' prices: profit, the gain and a year's sales."""
     roles, year = list(books.log.products), round(books.log.per_year)
-    before, rows = books.accounts(today).profit, []
-    for prices in map(np.array, itertools.product(*axes)):
+    before, rows = books.accounts(books.current).profit, []
+    for references in map(np.array, itertools.product(*axes)):
+        prices = books.following(references, plan)
         profit = books.accounts(prices).profit
         sales = books.sales(prices, year).mean(axis=0)
         rows.append(
             {
-                **{f"{role}_price": price for role, price in zip(roles, prices, strict=True)},
+                **{f"{role}_price": price for role, price in zip(roles, references, strict=True)},
                 "profit": profit.mean(),
                 **_with_band("gain", profit - before),
                 "chance_of_gain": (profit > before).mean(),
@@ -38,15 +39,16 @@ def what_if(books: ShopBooks, today: np.ndarray, axes: list[np.ndarray]) -> list
     return rows
 
 
-def price_effects(books: ShopBooks, today: np.ndarray) -> list[dict[str, object]]:
+def price_effects(books: ShopBooks) -> list[dict[str, object]]:
     """How a lasting rise in each price changes a year's sales of each product, and the profit."""
     roles, year = list(books.log.products), round(books.log.per_year)
 
     def outcomes(prices: np.ndarray) -> np.ndarray:
         return np.column_stack([books.sales(prices, year), books.accounts(prices).profit])
 
-    before, rows = outcomes(today), []
-    for role, raised in zip(roles, today * (1 + RISE * np.eye(len(roles))), strict=True):
+    before, rows = outcomes(books.current), []
+    for role in roles:
+        raised = books.current * (1 + RISE * (np.array(books.roles) == role))
         changes = (outcomes(raised) - before) / np.abs(before)
         rows += [
             {"price": role, "rise": RISE, "outcome": outcome, **_with_band("change", change)}
@@ -63,17 +65,17 @@ def accounts_at(books: ShopBooks, prices: np.ndarray) -> dict[str, float]:
     return found
 
 
-def owner_weights(books: ShopBooks, today: np.ndarray, periods: int) -> tuple[np.ndarray, ...]:
+def owner_weights(books: ShopBooks, periods: int) -> tuple[np.ndarray, ...]:
     """By rate of leaving, what a unit of use buys in `periods`, and its discounted margin for life.
 
     Each coming period is taken to be like the same period of the last year, where the log has it.
     """
     log, refills = books.log, books.demand.refills
-    prices, year = dict(zip(log.products, today, strict=True)), round(log.per_year)
-    usual = books.terms(today)[0]
+    today, year = dict.fromkeys(log.products, 1.0), round(log.per_year)
+    usual = books.terms(books.current)[0]
     recorded = usual_periods(log, log.consumable) if log.seen >= year else ()
     like = {
-        t: terms(books.demand, log, prices, t)[0]
+        t: terms(books.demand, log, today, t)[0]
         for t in range(log.seen - year, log.seen)
         if t in recorded
     }
@@ -81,7 +83,7 @@ def owner_weights(books: ShopBooks, today: np.ndarray, periods: int) -> tuple[np
     for step in range(periods):
         each = like.get(log.seen - year + step % year, usual).units
         units += (each[:, None] * usual.survival ** (step + 1)).mean(axis=0)
-    margin = usual.units * (usual.price - books.costs[CONSUMABLE])
+    margin = usual.units * books.margins(books.current)[CONSUMABLE]
     value = (margin[:, None] * books.lifetimes(usual.survival)).mean(axis=0)
     return units / refills.guests, value / refills.guests
 

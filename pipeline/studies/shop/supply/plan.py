@@ -1,39 +1,38 @@
 """The shop's plan: which prices may move, when to keep them all, and the test to run next."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from pipeline.pricing.bounds import Menu, price_bounds
+from pipeline.pricing.bounds import Menu
 from pipeline.pricing.experiment import Arm, design_test
 from pipeline.pricing.plans import Advice, advise, status_quo_advice
-from pipeline.studies.shop.model import Log
-from pipeline.studies.shop.settings import Plan
 from pipeline.studies.shop.supply.books import ShopBooks
 
 
-def shop_menu(log: Log, names: Mapping[str, str], settings: Plan) -> Menu:
-    """`names` are the reference products by role. The user's bounds may go by either."""
-    given = {names.get(key.casefold(), key): bounds for key, bounds in settings.bounds.items()}
-    products = tuple(names[role] for role in log.products)
-    seen = [product.regular for product in log.products.values()]
-    lower, upper = price_bounds(products, seen, settings.reach, given)
-    return Menu(products, np.array([p[-1] for p in seen]), lower, upper, round(log.per_year))
-
-
 def plan_prices(
-    books: ShopBooks, menu: Menu, held: Mapping[str, str], doubts: Sequence[str], seed: int
+    books: ShopBooks, menu: Menu, held: Collection[str], doubts: Sequence[str], seed: int
 ) -> Advice:
-    """`held` gives, by role, why a price's effect is unknown; that price then stays as it is."""
-    still = np.array([role in held for role in books.log.products])
-    if still.all():
-        advice = status_quo_advice(books, menu, " ".join([*held.values(), *doubts]))
-    else:
-        lower, upper = (np.where(still, menu.current, end) for end in (menu.lower, menu.upper))
-        advice = advise(books, replace(menu, lower=lower, upper=upper), seed, doubts)
-    arms = design_test(books, menu, advice.steady.best.levels[0])
-    return replace(advice, menu=menu, test=_within_reach(arms, books, menu))
+    """The prices of the roles in `held` stay as they are."""
+    still = np.isin(books.roles, list(held))
+    lower, upper = (np.where(still, menu.current, end) for end in (menu.lower, menu.upper))
+    advice = advise(books, replace(menu, lower=lower, upper=upper), seed, doubts, test=False)
+    return _with_test(replace(advice, menu=menu), books)
+
+
+def keep_prices(books: ShopBooks, menu: Menu, reason: str) -> Advice:
+    return _with_test(status_quo_advice(books, menu, reason), books)
+
+
+def _with_test(advice: Advice, books: ShopBooks) -> Advice:
+    """An arm for each role's reference, in a shop that can tell its customers apart."""
+    if not books.log.followed:
+        return advice
+    arms = design_test(books, advice.menu, advice.steady.best.levels[0])
+    tested = [books.names[j] for j in books.references]
+    chosen = tuple(arm for arm in arms if arm.product in tested)
+    return replace(advice, test=_within_reach(chosen, books, advice.menu))
 
 
 def _within_reach(arms: tuple[Arm, ...], books: ShopBooks, menu: Menu) -> tuple[Arm, ...]:

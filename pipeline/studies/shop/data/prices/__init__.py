@@ -1,0 +1,1 @@
+"""From the lines of some products to their price lists, regular prices and promotions."""

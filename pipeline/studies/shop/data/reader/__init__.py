@@ -1,0 +1,1 @@
+"""From an export, in any layout, to plain lines of sales."""

@@ -1,0 +1,89 @@
+"""From a log's files to the cleaned tables, with an account of how it was read."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pipeline.studies.shop.data.cleaning import Cleaned, clean
+from pipeline.studies.shop.data.prices.lists import ONE_LIST
+from pipeline.studies.shop.data.reader.columns import TABLE
+from pipeline.studies.shop.data.reader.files import Export, Specs, read_export
+from pipeline.studies.shop.data.reader.lines import Lines, plain_lines
+from pipeline.studies.shop.model import CONSUMABLE, DURABLE
+from pipeline.studies.shop.settings import Ingest, Products
+from pipeline.tables.datacheck.lines import overlapping_parts
+from pipeline.tables.datacheck.review import Review, counted, listed
+from pipeline.tables.names import quote
+from pipeline.tables.options import InputSettings
+
+
+def read_log(
+    folder: Path,
+    specs: Specs,
+    options: InputSettings,
+    settings: Ingest,
+    chosen: Products,
+    review: Review,
+    choose: Callable[[Lines, Products], np.ndarray],
+) -> tuple[Cleaned, list[str]]:
+    """`choose` gives each product's role."""
+    export = read_export(folder, specs, options, settings.price_lists)
+    count = len(export.frame)
+    ours = export.frame.drop(columns=list(export.others))
+    overlap = overlapping_parts(
+        TABLE, ours, [name for name in ("date", "customer") if name in ours]
+    )
+    del ours
+    export.frame = review.drop(export.frame, overlap)
+    lines = plain_lines(export, specs, settings, review)
+    export.frame = pd.DataFrame()
+    pa.default_memory_pool().release_unused()
+    cleaned, notes, splitting = clean(lines, choose(lines, chosen), chosen, settings, review)
+    periods, unit = cleaned.periods["period"], cleaned.periods["unit"].iloc[0]
+    who = f"{len(cleaned.customers):,} customers, " * bool(len(cleaned.customers))
+    return cleaned, [
+        f"{count:,} {'rows of totals' if lines.totals else 'lines'}, {who}{len(periods)} {unit}s "
+        f"from {periods.iloc[0]} to {periods.iloc[-1]}.",
+        *_columns(export, splitting),
+        *notes,
+        *_products(cleaned),
+    ]
+
+
+def _columns(export: Export, splitting: set[str]) -> list[str]:
+    ours = {n: header for n, header in export.headers.items() if not n.startswith("column ")}
+    used = [f"{name.replace('_', ' ')} = {quote(header)}" for name, header in ours.items()]
+    others = [h for h in export.headers.values() if h not in ours.values()]
+    used += [f"price list = {quote(header)}" for header in others if header in splitting]
+    unused = [quote(h, 30) for h in (*others, *export.unread) if h not in splitting]
+    return [
+        *[f"Layout: {export.layout.name}."] * bool(export.layout.name),
+        f"Columns: {', '.join(used)}.",
+        *[f"Columns not used: {', '.join(unused)}."] * bool(unused),
+    ]
+
+
+def _products(cleaned: Cleaned) -> list[str]:
+    text = []
+    for role, own in cleaned.products.groupby("role", sort=False):
+        if role not in (DURABLE, CONSUMABLE):
+            continue
+        first, *others = own.itertuples()
+        packs = [
+            f"{quote(one.product)} as {one.size:.3g}{' by its price' * (one.size_from == 'price')}"
+            for one in others
+        ]
+        counting = (
+            f", counting {listed(packs)}. Costs and prices are for one {quote(first.product)}"
+        )
+        text.append(f"{role.capitalize()}: {quote(first.product)}{counting * bool(packs)}.")
+        lists = cleaned.lines["price_list"][cleaned.lines["product"] == first.Index].value_counts()
+        if list((lists := lists[lists > 0]).index) != [ONE_LIST]:
+            found = [
+                f"{quote(name, 80)} ({counted(lines, 'line')})" for name, lines in lists.items()
+            ]
+            text.append(f"Price lists of {quote(first.product)}: {listed(found)}.")
+    return text
