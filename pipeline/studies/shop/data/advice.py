@@ -100,14 +100,18 @@ def advise_prices(
 def _menu(stored: Stored, rows: pd.DataFrame, books: ShopBooks, settings: Plan) -> Menu:
     """Each group stays near the regular prices that it has had, and a refill above its cost.
 
-    The user's bounds go by a group's name or by role. A role's hold for its other groups in percent.
+    The evidence is the role's, so no group moves further in percent than the role's index has. The
+    user's bounds go by a group's name, or by role, which limits all its groups by one percentage.
     """
     current, roles = books.current, np.array(books.roles)
     leads = rows.drop_duplicates("product").set_index("product").loc[list(books.names)]
-    lower, upper = (leads[name].to_numpy(copy=True) for name in ("lowest", "highest"))
-    for j in books.references:
-        seen = stored.series["regular"][stored.series["role"] == roles[j]]
-        lower[j], upper[j] = seen.min(), seen.max()
+    by_role = stored.series.groupby("role")[["regular", "price_index"]]
+    today = by_role.last()["regular"][roles].to_numpy()
+    lower = current * by_role.min().min(axis=1)[roles].to_numpy() / today
+    upper = current * by_role.max().max(axis=1)[roles].to_numpy() / today
+    others = ~np.isin(range(len(current)), books.references)
+    lower = np.where(others, np.maximum(lower, leads["lowest"]), lower)
+    upper = np.where(others, np.minimum(upper, leads["highest"]), upper)
     material = rows["share"] >= MATERIAL * rows.groupby("group")["share"].transform("sum")
     floor = (costs.break_even(rows) * material).groupby(rows["group"]).max()[list(books.names)]
     lower = np.maximum(lower * (1 - settings.reach), floor.to_numpy() * current)

@@ -146,7 +146,7 @@ def _last_year(
             continue
         units = fitted["units"][fitted["role"] == facts.role].to_numpy()[-len(series) :][seen]
         series, own = series[seen], rows[rows["role"] == facts.role]
-        revenue = units @ (series["mean_regular"] * np.exp(-series["depth"])) * facts.realised
+        revenue = units @ (series["price_index"] * np.exp(-series["depth"])) * facts.realised
         costs = [
             np.average(own["cost"] / own["size"], weights=own[w] + 1e-12)
             for w in ("share", "year_units")

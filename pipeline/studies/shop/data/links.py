@@ -21,6 +21,8 @@ EDGE_LINES, FEWEST_LINES = 40, 8
 PRICE_FACTOR, RATE_FACTOR = 1.6, 4.0
 # They may overlap for this share of the shorter life, or be this many days apart.
 OVERLAP, GAP_DAYS = 0.25, 92
+# A product was off sale if it would otherwise have had this many more lines.
+MISSED_LINES = 8
 ALIKE = 0.6
 
 
@@ -42,13 +44,18 @@ def link_products(
     roles, sure, guessed = roles.copy(), [], []
     for old, new in successor.items():
         roles[[old, new]] = roles[new] or roles[old]
+    missed = {
+        True: lives["first_rate"] * (lives["first"] - lives["first"].min()),
+        False: lives["last_rate"] * (lives["last"].max() - lives["last"]),
+    }
     waiting = [int(product) for product in lives.index if roles[product]]
     while waiting:
         product = waiting.pop()
         for earlier in (True, False):
-            free = lives.drop(list(successor if earlier else successor.values()), errors="ignore")
-            if product in (successor.values() if earlier else successor):
+            linked = successor.values() if earlier else successor
+            if product in linked or not missed[earlier][product] > MISSED_LINES:
                 continue
+            free = lives.drop(list(successor if earlier else successor.values()), errors="ignore")
             other = _counterpart(product, earlier, lives, free, catalogue, roles)
             if other is None:
                 continue
@@ -107,8 +114,8 @@ def _counterpart(
     follows = (
         gap.between(-OVERLAP * np.minimum(old_life, new_life), GAP_DAYS + 3 / rate)
         # Each would have been seen in the other's time, had it been on sale.
-        & (old["last_rate"] * (new["last"] - old["last"]) > 5)
-        & (new["first_rate"] * (new["first"] - old["first"]) > 5)
+        & (old["last_rate"] * (new["last"] - old["last"]) > MISSED_LINES)
+        & (new["first_rate"] * (new["first"] - old["first"]) > MISSED_LINES)
         & (prices < np.log(PRICE_FACTOR))
         & np.isin(roles[free.index], ["", roles[product]])
     )

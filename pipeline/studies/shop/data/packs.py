@@ -121,8 +121,17 @@ def describe_packs(
 
 
 def _relative_prices(sales: pd.DataFrame) -> pd.Series:
-    """Each product's price over the best seller's in the same months, or else over all time."""
+    """Each product's price over the best seller's at the same time, or else over all time."""
     priced = sales[sales["listed"] > 0]
-    prices = priced["listed"].groupby([priced["day"] // 30, priced["product"]]).median().unstack()
-    leader = prices[priced["product"].value_counts().idxmax()]
-    return prices.div(leader, axis=0).median().fillna(prices.median() / leader.median())
+    prices = priced["listed"].groupby([priced["day"] // 7, priced["product"]]).median().unstack()
+    leader = priced["product"].value_counts().idxmax()
+    relative = (
+        prices.div(prices[leader], axis=0)
+        .median()
+        .fillna(prices.median() / prices[leader].median())
+    )
+    # Slow sellers seldom share a week with the leader, so all the others stand in for it.
+    for _ in range(2):
+        relative = prices.div((prices / relative).median(axis=1), axis=0).median()
+    relative /= relative[leader]
+    return relative.mask(np.abs(relative - 1) < 0.015, 1.0)

@@ -15,7 +15,7 @@ SET_ASIDE = "They are left out of the fit and of the plan's profit."
 # A refund of under this share of an item's usual price returns money and no goods.
 MONEY_ALONE = 0.4
 # A line at this many times the usual price may pay for later deliveries.
-PREPAID = 1.5
+PREPAID, FEWEST_DELIVERIES = 1.6, 10
 
 
 def settle(sales: pd.DataFrame, review: Review) -> pd.DataFrame:
@@ -46,46 +46,39 @@ def _usual_price(sales: pd.DataFrame) -> np.ndarray:
 
 def _with_prepaid_deliveries(sales: pd.DataFrame, review: Review) -> pd.DataFrame:
     """Spread a bill for several deliveries over itself and the lines at zero that follow it."""
-    customer, bought = sales["customer"].cat.codes.to_numpy(), (sales["quantity"] > 0).to_numpy()
-    free = (sales["listed"] == 0).to_numpy() & (customer >= 0) & bought
-    if not free.any():
+    known = (
+        sales["customer"].notna() & (sales["quantity"] > 0) & (sales["listed"] >= 0)
+    ).to_numpy()
+    if (known & (sales["listed"] == 0)).sum() < max(FEWEST_DELIVERIES, 0.01 * known.sum()):
         return sales
-    # Where most lines are bills or deliveries, the usual price is one of the lower ones.
-    priced = sales["listed"].where((sales["listed"] > 0) & bought)
-    usual = priced.groupby(sales["product"], observed=True).transform("quantile", 0.25)
-    times = (sales["listed"] / usual).to_numpy()
-    rows = sales[np.isin(customer, customer[free]) & bought]
-    rows = rows.sort_values(
-        ["customer", "product", "date", "listed"], ascending=[True] * 3 + [False]
-    )
+    order = ["customer", "product", "date", "listed"]
+    rows = sales[known].sort_values(order, ascending=[True, True, True, False])
     owner = rows.groupby(["customer", "product"], observed=True).ngroup()
-    bill = ((rows["listed"] != 0) | (owner != owner.shift())).cumsum()
-    deliveries = rows["quantity"].groupby(bill).transform("sum") / rows["quantity"].groupby(
-        bill
-    ).transform("first")
-    worth = pd.Series(times[rows.index], rows.index).groupby(bill).transform("first")
-    # If nobody pays for a single delivery, the sign is that most bills are followed by zeros.
-    only_prepaid = (deliveries > 1)[rows["listed"] > 0].sum() > 0.5 * priced.notna().sum()
-    spread = (deliveries > 1) & (worth > (0 if only_prepaid else PREPAID))
-    if spread.sum() < 10:
+    paid = rows["listed"] > 0
+    bill = (paid | (owner != owner.shift())).cumsum()
+    items = rows["quantity"].groupby(bill)
+    deliveries = items.transform("sum") / items.transform("first")
+    # A single delivery's price is one of the lower ones at the time.
+    usual = rows["listed"].where(paid).groupby([rows["product"], rows["period"]], observed=True)
+    times = rows["listed"] / usual.transform("quantile", 0.1)
+    followed = paid & (deliveries > 1)
+    if followed.sum() > paid.sum() / 2 and not (times[followed] > PREPAID).mean() > 0.5:
+        bills, count = paid, pd.Series(deliveries[followed].mode().iloc[0], rows.index)
+    else:
+        # Not by the zeros that follow it, since some may still be due when the log ends.
+        bills = times > PREPAID
+        count = deliveries.where((times / deliveries).between(0.8, 1.3), times.round())
+    # Free samples follow any purchase, and deliveries follow most bills.
+    if (bills & followed).sum() < max(FEWEST_DELIVERIES / 2, bills.sum() / 2):
         return sales
-    rows, bill, worth, deliveries = (part[spread] for part in (rows, bill, worth, deliveries))
-    # Deliveries may still be due when the log ends.
-    usual_count = deliveries.mode().iloc[0]
-    one = (worth / deliveries)[deliveries == usual_count].median()
-    count = deliveries.where(
-        (worth / deliveries / one).between(0.7, 1.4), (worth / one).round().clip(1)
-    )
-    undelivered = np.flatnonzero(np.abs(times / one / usual_count - 1) < 0.25)
-    undelivered = np.setdiff1d(undelivered, rows.index)
+    spread = rows.index[bills.groupby(bill).transform("first")]
     sales = sales.copy()
     for name in PRICES:
-        sales.loc[rows.index, name] = (rows[name].groupby(bill).transform("first") / count).round(6)
-        sales.loc[undelivered, name] /= usual_count
-    sales.loc[rows.index[rows["listed"] == 0], "listed"] = (
-        np.nan
-    )  # the price is that of the bill's day
-    review.cleaning.count(TABLE, "a prepaid delivery", len(rows), "given a share of its bill")
+        each = (rows[name] / count).groupby(bill).transform("first")
+        sales.loc[spread, name] = each[spread].round(6)
+    # A delivery's price was set on the day of its bill, and says nothing of its own day.
+    sales.loc[spread[~paid[spread]], "listed"] = np.nan
+    review.cleaning.count(TABLE, "a prepaid delivery", len(spread), "given a share of its bill")
     return sales
 
 

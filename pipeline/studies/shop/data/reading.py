@@ -80,10 +80,10 @@ def _products(cleaned: Cleaned) -> list[str]:
             f", counting {listed(packs)}. Costs and prices are for one {quote(first.product)}"
         )
         text.append(f"{role.capitalize()}: {quote(first.product)}{counting * bool(packs)}.")
-        lists = cleaned.lines["price_list"][cleaned.lines["product"] == first.Index].value_counts()
-        if list((lists := lists[lists > 0]).index) != [ONE_LIST]:
-            found = [
-                f"{quote(name, 80)} ({counted(lines, 'line')})" for name, lines in lists.items()
-            ]
+        lines = cleaned.lines.loc[cleaned.lines["product"] == first.Index, ["price_list", "units"]]
+        lists = lines.groupby("price_list", observed=True)["units"].agg(["size", "sum"])
+        if list(lists.index) != [ONE_LIST]:
+            sizes = lists.sort_values(["size", "sum"], ascending=False)["size"]
+            found = [f"{quote(name, 80)} ({counted(size, 'line')})" for name, size in sizes.items()]
             text.append(f"Price lists of {quote(first.product)}: {listed(found)}.")
     return text

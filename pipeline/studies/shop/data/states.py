@@ -39,7 +39,7 @@ def build_states(cleaned: Cleaned, settings: States) -> dict[str, pd.DataFrame]:
             rows["share"] @ (rows["current"] * rows["realised"] / rows["size"]) / about["current"]
         )
         retail = lines[~lines["bulk"]]
-        usual = (realised * prices["mean_regular"] * np.exp(-prices["depth"]))[retail["period"]]
+        usual = (realised * prices["price_index"] * np.exp(-prices["depth"]))[retail["period"]]
         told = retail["price_list"].notna() | retail["listed"].isna()
         revenue = (retail["net"] * retail["items"]).where(told).fillna(retail["units"] * usual)
         marked = retail["randomised"].fillna(False).astype(float) if "randomised" in retail else 0.0
@@ -93,7 +93,7 @@ def to_log(tables: Mapping[str, pd.DataFrame]) -> Log:
         by_period = ("guest_units", "depth", "covered", "cost", "randomised")
         products[facts.role] = Product(
             sales=Sales(*(own[name].to_numpy() for name in ("customer", "period", "units"))),
-            regular=series["mean_regular"].to_numpy(float),
+            regular=series["price_index"].to_numpy(float),
             current=facts.current,
             moved=not facts.unmoved,
             **{name: series[name].to_numpy(float) for name in by_period},

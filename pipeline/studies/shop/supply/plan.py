@@ -7,8 +7,10 @@ import numpy as np
 
 from pipeline.pricing.bounds import Menu
 from pipeline.pricing.experiment import Arm, design_test
-from pipeline.pricing.plans import Advice, advise, status_quo_advice
+from pipeline.pricing.plans import CONFIDENCE, Advice, advise, gains, status_quo_advice
 from pipeline.studies.shop.supply.books import ShopBooks
+
+PARTS_OF_THE_WAY, SMALLEST_STEP = (0.75, 0.5, 0.25), 0.03
 
 
 def plan_prices(
@@ -17,8 +19,26 @@ def plan_prices(
     """The prices of the roles in `held` stay as they are."""
     still = np.isin(books.roles, list(held))
     lower, upper = (np.where(still, menu.current, end) for end in (menu.lower, menu.upper))
-    advice = advise(books, replace(menu, lower=lower, upper=upper), seed, doubts, test=False)
+    allowed = replace(menu, lower=lower, upper=upper)
+    advice = advise(books, allowed, seed, doubts, test=False)
+    if not doubts and advice.steady.advice == "keep":
+        advice = _shorter_step(books, allowed, advice.steady.best.levels[0], seed) or advice
     return _with_test(replace(advice, menu=menu), books)
+
+
+def _shorter_step(books: ShopBooks, menu: Menu, best: np.ndarray, seed: int) -> Advice | None:
+    """The best plan within part of the way to `best`, if that is likely enough to gain.
+
+    The data may show which way to move a price and not how far, as the demand curve may bend.
+    """
+    for share in PARTS_OF_THE_WAY:
+        step = menu.current + share * (best - menu.current)
+        likely = np.mean(gains(books, menu, step[None])[1] > 0) >= CONFIDENCE
+        if likely and np.abs(step / menu.current - 1).max() >= SMALLEST_STEP:
+            lower, upper = np.sort([menu.current, step], axis=0).clip(menu.lower, menu.upper)
+            advice = advise(books, replace(menu, lower=lower, upper=upper), seed, test=False)
+            return advice if advice.steady.advice == "change" else None
+    return None
 
 
 def keep_prices(books: ShopBooks, menu: Menu, reason: str) -> Advice:

@@ -20,26 +20,28 @@ def describe_index(
 ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     """Columns by period, and facts about today's price. All are at the level of the main list.
 
-    `regular` is the price on most of a period's days, or today's in the last. `mean_regular` is its
-    mean over the days. `unmoved` says why the index cannot show the price's effect, if it cannot.
+    `regular` is the main list's price on most of a period's days, or today's in the last, and
+    `price_index` the mean over days of all lists' index. `unmoved` says why the index cannot show the price's effect, if it cannot.
     """
     rows, main = history.rows, history.main
     level, depth = history.index(np.arange(len(rows)))
-    own = pd.Series(history.regular[main]).ffill().bfill().to_numpy()
-    own = own - own[-1]
+    own = history.regular[main]
+    own = own - own[~np.isnan(own)][-1]
     moved = np.log(rows["highest"] / rows["lowest"]) >= np.log1p(least)
     # A change in a minor list is no evidence on a price that stood still.
     if not moved[main] and moved @ rows["lines"] < rows["lines"].sum() / 2:
-        level = own
+        level = pd.Series(own).ffill().bfill().to_numpy()
+    # Before the main list's first sale and after its last, it follows the index.
+    own = level + pd.Series(own - level).ffill().bfill().to_numpy()
     level = np.where(np.abs(level - own) < STEP, own, level)
-    modal = pd.Series(level).groupby(history.period).quantile(interpolation="higher")
+    modal = pd.Series(own).groupby(history.period).quantile(interpolation="higher")
     modal = np.append(modal.reindex(range(len(covered))).ffill()[:-1], 0)
     current, mean = float(rows["current"][main]), history.by_period(level)
     depth = history.by_period(depth) + history.sitewide
     columns = {
         # Twelve digits, so that a list price survives the trip through logs.
         "regular": np.array([float(f"{price:.12g}") for price in current * np.exp(modal)]),
-        "mean_regular": current * np.exp(mean),
+        "price_index": current * np.exp(mean),
         "depth": np.where(depth > 1e-3, depth, 0.0),
     }
     last = lines[history.of_line == main]
