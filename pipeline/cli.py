@@ -210,7 +210,7 @@ def advise(file: Path, **options: Any) -> None:
 def inspect(file: Path, **options: Any) -> None:
     """Show how FILE is read: its columns, price lists, price histories, and what is left out.
 
-    Without patterns, it shows the best sellers, and any that look like a durable and its consumable.
+    Without patterns, it shows the best sellers, and any likely pair among them.
     """
     from pipeline import api
 

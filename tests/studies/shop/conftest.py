@@ -1,4 +1,5 @@
 from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -7,9 +8,15 @@ import pytest
 from pipeline import api
 from pipeline.studies.shop import STUDY
 from pipeline.studies.shop.data.export import draw_export
+from pipeline.studies.shop.data.reader.files import Specs
+from pipeline.studies.shop.data.reading import read_log
+from pipeline.studies.shop.data.roles import assign_roles
+from pipeline.studies.shop.data.states import build_states
 from pipeline.studies.shop.data.trial import run_trial
 from pipeline.studies.shop.data.world import draw_shop
 from pipeline.studies.shop.settings import PATTERNS
+from pipeline.tables.cleaning import Cleaning
+from pipeline.tables.datacheck.review import Review
 from pipeline.workflow.settings import load_settings, nest
 
 CHOICES = {
@@ -49,6 +56,28 @@ def run(tmp_path_factory):
 @pytest.fixture(scope="session")
 def shop_settings():
     return lambda **changes: load_settings(STUDY.settings, STUDY.specs, "quick", nest(changes))
+
+
+@pytest.fixture(scope="session")
+def read(tmp_path_factory, shop_settings):
+    """Read a frame as a CSV file, as far as the states, with nothing stored."""
+    folder, specs = tmp_path_factory.mktemp("read"), Specs(STUDY.specs.joinpath)
+
+    def read(frame, **changes):
+        frame.to_csv(folder / "sales.csv", index=False)
+        own = shop_settings(**CHOICES | {k.replace("__", "."): v for k, v in changes.items()})
+        review = Review(own.checks, Cleaning())
+        cleaned, notes = read_log(
+            folder, specs, own.input, own.ingest, own.products, review, assign_roles
+        )
+        return SimpleNamespace(
+            cleaned=cleaned,
+            states=build_states(cleaned, own.states),
+            notes=" ".join(notes),
+            warnings=" ".join(review.lines()),
+        )
+
+    return read
 
 
 @pytest.fixture(scope="session")

@@ -4,13 +4,17 @@ import re
 import shutil
 import subprocess
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 from pipeline import api
 from pipeline.cli import main
-from pipeline.errors import SettingsError
+from pipeline.errors import InputError, SettingsError
 from pipeline.reporting.money import money
+from pipeline.tables.text import read_toml
+from pipeline.workflow.hashing import hash_folder
+from pipeline.workflow.settings import flatten
 
 MACHINE = "Machine <b>X</b> & </script> =1+1"
 # Loads the report in a frame as wide as a phone, and moves each slider to each end.
@@ -117,6 +121,44 @@ def test_another_file_sets_the_old_run_aside(advised, sales, tmp_path):
     assert len(list(out.glob("shop/*/run-*/shop/report/index.html"))) == 1
 
 
+def test_other_products_set_the_old_run_aside(advised, tmp_path, capsys):
+    out = shutil.copytree(advised.folder.parent, tmp_path / "out")
+    settings = {"products.durable": [], "products.consumable": "Mug"}
+    api.run_stage("ingest", "shop", out=out, settings=settings, quiet=True)
+    assert "held a run on other products" in capsys.readouterr().err
+    (kept,) = out.glob("shop/set-aside/run-*/shop/report/index.html")
+    assert kept.read_bytes() == advised.report.read_bytes()
+
+
+def test_inspect_shows_the_reading_and_leaves_the_advice_alone(advised):
+    out, file = advised.folder.parent, advised.folder.parents[1] / "Export [1].csv"
+    before = hash_folder(advised.folder)
+    result = CliRunner().invoke(main, ["inspect", str(file), "--out", str(out)])
+    assert result.exit_code == 0, result.output
+    marks = ["price = 'price'", "a free sample", "now    29.99", "went on to buy 'Refill'"]
+    assert [mark for mark in marks if mark not in result.output] == []
+    page = (out / "inspect" / "Export-1-csv.html").read_text(encoding="utf-8")
+    assert "<img" in page and MACHINE not in page and MACHINE in html.unescape(page)
+    assert hash_folder(advised.folder) == before
+    with pytest.raises(SettingsError, match="inspect only reads"):
+        api.inspect(file, settings={"estimate.draws": 50})
+
+
+def test_a_file_over_the_limit_is_refused_before_it_is_read(tmp_path, monkeypatch):
+    monkeypatch.setattr("pipeline.tables.discover.MAX_TEXT_BYTES", 10)
+    monkeypatch.setattr("pipeline.workflow.staleness.hash_file", None)
+    (tmp_path / "sales.csv").write_text("Date,Price\n2024-01-01,1\n")
+    with pytest.raises(InputError, match="above the limit of 10"):
+        api.advise(tmp_path / "sales.csv", out=tmp_path / "out")
+
+
+def test_init_follows_its_settings_and_writes_them_down(tmp_path):
+    changes = {"simulate.customers": 300, "plan.bounds.consumable": [20, 30], "price.costs.Mug": 2}
+    api.init("shop", tmp_path, settings=changes)
+    assert pd.read_csv(tmp_path / "sales.csv")["Customer"].nunique() < 600
+    assert flatten(read_toml(tmp_path / "settings.toml")).items() >= changes.items()
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -124,10 +166,15 @@ def test_another_file_sets_the_old_run_aside(advised, sales, tmp_path):
         ([".", "--out", "results"], "read as parts"),
         ([".", "--data", "."], "Leave out --data"),
         ([".", "--durable-cost", "-1"], "not in the range"),
+        (["sales.csv", "--cost", "Refill"], "write 'Refill' like"),
+        (["sales.csv", "--tax", "VAT"], 'a rate such as "20%"'),
+        (["sales.csv", "--set", "simulate.customers=500"], "would have no effect"),
+        (["sales.csv", "--tax", "5%", "--set", "ingest.tax=7%"], "an option gives it too"),
     ],
 )
 def test_bad_requests_exit_with_2(arguments, words, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "sales.csv").touch()
     result = CliRunner().invoke(main, ["advise", *arguments])
     assert (result.exit_code, words in result.stderr) == (2, True)
 

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.shop import cdnow
-from pipeline.errors import InputError, SettingsError
-from pipeline.studies.shop.data.fitted import withdrawn_doubts
+from pipeline.errors import SettingsError
 from pipeline.studies.shop.data.trial import run_trial, score_trial
 from pipeline.studies.shop.data.world import true_values
 from pipeline.studies.shop.demand.refills import fit_curve
@@ -24,11 +23,13 @@ def test_a_shop_from_another_model_is_recovered(trial):
     estimate, truth = trial.estimate, trial.truth
     for name, value in true_values(trial.shop).items():
         assert abs(estimate.draws[name].mean() - value) < 3 * estimate.draws[name].std() < 1.5
-    assert trial.books.audiences() == pytest.approx([truth.waiting.sum(), truth.active.sum()], 0.1)
+    assert trial.priced.books.audiences() == pytest.approx(
+        [truth.waiting.sum(), truth.active.sum()], 0.1
+    )
     today = trial.menu.current
-    assert trial.advice.menu.current == pytest.approx(today)
+    assert trial.priced.advice.menu.current == pytest.approx(today)
     year = truth.units(today[None, None], 12)[0, 0] * truth.customers
-    assert trial.books.sales(today, 12).mean(axis=0) == pytest.approx(year, rel=0.12)
+    assert trial.priced.books.sales(today, 12).mean(axis=0) == pytest.approx(year, rel=0.12)
 
 
 def test_plans_earn_most_of_the_attainable_gain(trial, shop_settings):
@@ -37,13 +38,13 @@ def test_plans_earn_most_of_the_attainable_gain(trial, shop_settings):
     scores = pd.DataFrame(map(score_trial, trials))
     assert scores["earned"].sum() > 0.8 * scores["attainable"].sum()
     assert (scores["earned"] > 0).all()
-    moves = np.sign([t.advice.steady.best.levels[0] - t.menu.current for t in trials])
+    moves = np.sign([t.priced.advice.steady.best.levels[0] - t.menu.current for t in trials])
     assert {*moves[:, 0]} == {*moves[:, 1]} == {-1, 1}
 
 
 @pytest.mark.parametrize("source", ["randomised", "cost"])
 def test_a_column_of_costs_or_random_prices_undoes_pricing_to_demand(trial, source):
-    rng, product = np.random.default_rng(2), trial.log.consumable
+    rng, product = np.random.default_rng(2), trial.stored.log.consumable
     demand, cost = 0.1 * rng.standard_normal((2, 36))
     marked = (np.arange(36) % 2 == 0) * 1.0
     price = np.where(marked, cost, demand) if source == "randomised" else cost + demand
@@ -53,7 +54,9 @@ def test_a_column_of_costs_or_random_prices_undoes_pricing_to_demand(trial, sour
     series = Series(np.arange(36), -2 * price + 2 * demand * quiet, np.full(36, 1e-4))
 
     def elasticity(one):
-        return fit_curve(series, one, background(trial.log, one, 0.1), 40, rng).elasticity.mean()
+        return fit_curve(
+            series, one, background(trial.stored.log, one, 0.1), 40, rng
+        ).elasticity.mean()
 
     assert price_source(told) == source
     assert elasticity(plain) < 1.5
@@ -84,11 +87,12 @@ def test_a_model_that_loses_to_the_past_advises_to_keep(run, sales):
     assert "worse than repeating the past" in value["reason"][0]
 
 
-def test_a_product_that_is_off_the_market_gets_no_new_price(trial):
-    names, durable = {"durable": "Machine", "consumable": "Refill"}, trial.log.durable
-    ended = replace(trial.log, durable=replace(durable, covered=np.arange(36) < 30))
-    assert withdrawn_doubts(trial.log, names) == []
-    assert [doubt.split()[0] for doubt in withdrawn_doubts(ended, names)] == ["Machine"]
+def test_a_product_that_is_off_the_market_gets_no_new_price(run, sales):
+    gone = (sales["product"] == "Machine X") & (sales["date"] > "2024-02-15")
+    assert (
+        "Machine X has all but stopped selling"
+        in run(sales[~gone], "price")("price/plan_value")["reason"][0]
+    )
 
 
 def test_the_market_is_given_or_said_to_be_assumed(run, sales):
@@ -104,9 +108,10 @@ def test_the_market_is_given_or_said_to_be_assumed(run, sales):
         run(ours, "estimate", estimate__market_size=100)
 
 
-def test_order_numbers_in_place_of_customers_are_refused(run, sales):
-    with pytest.raises(InputError, match="people and not orders"):
-        run(sales.assign(customer=range(len(sales))), "estimate")
+def test_order_numbers_in_place_of_customers_give_totals_and_a_warning(read, sales):
+    found = read(sales.assign(customer=range(len(sales))))
+    assert "people and not orders" in found.warnings
+    assert not found.states["roles"]["followed"].any()
 
 
 def test_cdnow_is_forecast_as_well_as_by_bg_nbd_and_gives_no_price_effect(tmp_path):

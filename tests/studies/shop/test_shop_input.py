@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from pipeline.errors import InputError, SettingsError
-from pipeline.studies.shop.data.prices import _regular
-from pipeline.studies.shop.data.products import _pieces
+from pipeline.studies.shop.data import packs
+from pipeline.studies.shop.data.prices.promotions import regular_prices
 
 
 @pytest.fixture(scope="module")
@@ -19,55 +19,6 @@ def same_series(found, plain):
 
 def concerns(read):
     return read("ingest/concerns").groupby("check")["message"].agg(" ".join)
-
-
-def test_a_shopify_export_gives_the_same_series(run, sales, plain):
-    order = sales.groupby(["date", "customer"], dropna=False, sort=False).ngroup()
-    lines = sales.assign(order=order.astype(str), status="paid")
-    cancelled = lines.head(300).assign(order=lambda rows: "x" + rows["order"], status="voided")
-    lines = pd.concat([lines, cancelled], ignore_index=True)
-    first = ~lines["order"].duplicated()
-    export = {
-        "Name": "#" + lines["order"],
-        "Email": (lines["customer"] + "@Example.com").where(first),
-        "Financial Status": lines["status"].where(first),
-        "Paid at": "",
-        "Currency": pd.Series("EUR", lines.index).where(first),
-        "Total": (lines["price"] * lines["quantity"]).groupby(lines["order"]).transform("sum") + 5,
-        "Discount Code": "",
-        "Discount Amount": pd.Series(0, lines.index).where(first),
-        "Created at": lines["date"].dt.strftime("%Y-%m-%d 10:00:00 -0500").where(first),
-        "Lineitem quantity": lines["quantity"],
-        "Lineitem name": lines["product"],
-        "Lineitem price": lines["price"],
-        "Lineitem compare at price": 999,
-        "Lineitem sku": lines["product"].str.upper().where(first),
-        "Billing Name": "A. Name",
-        "Cancelled at": "",
-        "Lineitem discount": 0,
-    }
-    read = run(pd.DataFrame(export))
-    same_series(read("states/series"), plain)
-    assert read("states/roles")["currency"][0] == "EUR"
-    assert read("ingest/cleaning").set_index("rule")["rows"].filter(like="cancelled").sum() == 300
-
-
-def test_a_woocommerce_export_gives_the_same_series(run, sales, plain):
-    export = {
-        "Order Number": range(len(sales)),
-        "Order Status": "Completed",
-        "Order Date": sales["date"].dt.strftime("%Y-%m-%d 09:30"),
-        "Customer Note": "",
-        "Email (Billing)": sales["customer"].fillna("guest"),
-        "Item #": 1,
-        "SKU": sales["product"].map({"Machine X": "MX-1"}),
-        "Item Name": sales["product"],
-        "Quantity (- Refund)": sales["quantity"],
-        "Item Cost": sales["price"],
-        "Discount Amount": 3,
-        "Order Total Amount": 1000,
-    }
-    same_series(run(pd.DataFrame(export), products__durable="mx-?")("states/series"), plain)
 
 
 def test_spaces_around_headers_do_not_pass_for_the_delimiter(run, sales, plain):
@@ -85,7 +36,6 @@ def test_line_totals_are_told_from_unit_prices(run, sales, plain, header):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda s: s.drop(columns="customer"), "No column gives the customer"),
         (lambda s: s.drop(columns="price"), "No column gives the price"),
         (lambda s: s.rename(columns={"date": "Due time"}), "No column gives the date"),
         (
@@ -94,7 +44,6 @@ def test_line_totals_are_told_from_unit_prices(run, sales, plain, header):
         ),
         (lambda s: s[s["date"] < "2022-01-20"], "3 weeks, where 6 are needed"),
         (lambda s: s.assign(price=0), "no sale at a price above zero"),
-        (lambda s: s.assign(customer=None), "only 0 customers with an id"),
     ],
 )
 def test_a_file_that_cannot_serve_is_told_what_it_lacks(run, sales, change, words):
@@ -211,7 +160,7 @@ def test_packs_with_no_stated_size_count_by_price_or_by_the_settings(run, sales)
     ],
 )
 def test_pieces_are_read_from_a_name(name, pieces):
-    assert np.nan_to_num(_pieces(name)) == pieces
+    assert np.nan_to_num(packs.pieces(name)) == pieces
 
 
 @pytest.mark.parametrize(
@@ -226,7 +175,7 @@ def test_pieces_are_read_from_a_name(name, pieces):
     ],
 )
 def test_promotions_are_told_from_regular_prices(paid, regular):
-    found = np.exp(_regular(np.log(np.array(paid.split(), float)), 2))
+    found = np.exp(regular_prices(np.log(np.array(paid.split(), float)), 2))
     assert found == pytest.approx(np.array(regular.split(), float))
 
 

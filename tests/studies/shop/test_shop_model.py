@@ -18,7 +18,7 @@ from pipeline.studies.shop.model import omega
 
 @pytest.fixture(scope="module")
 def owners(trial):
-    log = trial.log.until(9)
+    log = trial.stored.log.until(9)
     model = OwnerModel(log, histories := build_histories(log))
     point = model.mean + 0.3 * np.random.default_rng(0).standard_normal(len(model.mean))
     return model, histories, point
@@ -92,28 +92,34 @@ def test_evidence_is_the_normal_density():
 
 
 def test_the_closed_form_books_equal_the_sum_over_periods(trial):
-    books, prices = trial.books, trial.menu.current * [0.85, 1.1]
-    refill, durable = step = books.terms(prices)
-    sold, discounts = project(books.demand, [step] * 1800), books.discount ** np.arange(1800)
+    books, prices = trial.priced.books, trial.menu.current * [0.85, 1.1]
+    sold, discounts = (
+        project(books.demand, [books.terms(prices)] * 1800),
+        books.discount ** np.arange(1800),
+    )
     profit = sum(
-        (terms.price - books.costs[role]) * (sold[role] @ discounts)
-        for role, terms in (("consumable", refill), ("durable", durable))
+        margin * (sold[role] @ discounts) for role, margin in books.margins(prices).items()
     )
     assert books.accounts(prices).profit == pytest.approx(profit, rel=1e-5)
 
 
 def test_households_one_by_one_earn_what_the_books_say(trial):
     """The first draw's market, closed and without second durables, at three times its size."""
-    refills, adoption = trial.books.demand.refills, trial.books.demand.adoption
+    refills, adoption = trial.priced.books.demand.refills, trial.priced.books.demand.adoption
     refills = replace(refills, outside=0 * refills.outside, outside_starter=0.0)
     adoption = replace(
         adoption, arrivals=0 * adoption.arrivals, replacement=0 * adoption.replacement
     )
-    demand = replace(trial.books.demand, refills=refills, adoption=replace(adoption, guest_use=0.0))
-    books = type(trial.books)(demand, trial.log, trial.books.costs, 0.9, 1)
+    demand = replace(
+        trial.priced.books.demand, refills=refills, adoption=replace(adoption, guest_use=0.0)
+    )
+    books = type(trial.priced.books)(
+        demand, trial.stored.log, trial.priced.books.assortments, 0.9, 1
+    )
     prices, rng = trial.menu.current * [0.9, 1.05], np.random.default_rng(0)
     refill, durable = books.terms(prices)
-    margin, beta = refill.price[0] - books.costs["consumable"], books.discount
+    realised, beta = trial.stored.roles["realised"].to_numpy(), books.discount
+    on_durable, margin = prices * realised * [durable.paid[0], refill.paid[0]] - trial.shop.costs
 
     def refills_from(first, rate, use):
         months = np.minimum(rng.geometric(1 - refill.survival[0][rate]) - 1, 2000)
@@ -127,7 +133,7 @@ def test_households_one_by_one_earn_what_the_books_say(trial):
     month = rng.geometric(np.maximum(durable.buying[0][kind], 1e-12)) - 1
     buys = month < rng.geometric(max(1 - adoption.staying[0], 1e-12), len(kind))
     month, use = month[buys], adoption.appeal.use[0][kind[buys]]
-    at_once = adoption.units * adoption.guests * (durable.price[0] - books.costs["durable"])
+    at_once = adoption.units * adoption.guests * on_durable
     at_once += use * adoption.starter * refill.response[0] * refills.guests * margin
     joins = rng.random(len(use)) < refills.joining.sum()
     rate = rng.choice(rates, len(use), p=refills.joining / refills.joining.sum())
@@ -156,8 +162,12 @@ def test_the_true_books_expect_what_the_simulated_customers_buy():
 
 
 def test_the_demand_survives_its_table(trial):
-    again = type(trial.books)(
-        read_demand(demand_table(trial.books.demand)), trial.log, trial.books.costs, 0.9, 1
+    again = type(trial.priced.books)(
+        read_demand(demand_table(trial.priced.books.demand)),
+        trial.stored.log,
+        trial.priced.books.assortments,
+        0.9,
+        1,
     )
     prices = trial.menu.lower
-    assert (again.accounts(prices).profit == trial.books.accounts(prices).profit).all()
+    assert (again.accounts(prices).profit == trial.priced.books.accounts(prices).profit).all()

@@ -139,7 +139,7 @@ def _assumptions(stored: Stored, market: pd.Series) -> list[str]:
     elif not stored.log.followed:
         notes.append(
             "The log does not follow customers, so it cannot show whether a higher price loses "
-            "them for good. Sales are taken to stay at today's level, and to follow the price alone."
+            "them for good. Sales are taken to stay at today's level but for the price."
         )
     if market["source"] == "assumed":
         notes.append(

@@ -94,8 +94,8 @@ def _order_totals(excess: float) -> Iterator[Check]:
         yield Check(
             "order_totals",
             False,
-            f"Revenue as we read it is {percent(abs(excess))} {side} the export's own order totals. "
-            "Look at the unused columns, and at the orders named in the warning.",
+            f"Revenue as we read it is {percent(abs(excess))} {side} the export's own order "
+            "totals. Look at the unused columns, and at the orders named in the warning.",
         )
 
 
@@ -111,12 +111,12 @@ def _current_prices(stored: Stored, unit: str) -> Iterator[Check]:
             yield Check(
                 "current_price",
                 False,
-                f"{row.product} has no settled price: we read {price}, and only {agree} of its last "
-                "lines paid about the price on offer. If a column tells its prices apart, name it "
-                "with --price-list.",
+                f"{row.product} has no settled price: we read {price}, and only {agree} of its "
+                "last lines paid about the price on offer. If a column tells its prices apart, "
+                "name it with --price-list.",
             )
         else:
-            finding = f"{row.product} is at {price}, and {agree} of its last lines paid the price on offer."
+            finding = f"{row.product} is at {price}, and {agree} of its last lines agree."
             yield Check("current_price", True, finding)
 
 
@@ -128,7 +128,7 @@ def _price_steps(stored: Stored) -> Iterator[Check]:
         yield Check(
             "price_steps",
             False,
-            f"Every regular price changed by a factor of about {np.exp(steps.loc[period].mean()):.3g} "
+            f"Every regular price changed by a factor of {np.exp(steps.loc[period].mean()):.3g} "
             f"in {period}. Look for a change of currency, of tax or of pack size.",
         )
 
@@ -138,6 +138,7 @@ def _last_year(
 ) -> Iterator[Check]:
     """The model's units, at the log's prices and today's mix, beside what the lines add up to."""
     year = round(stored.log.per_year)
+    aside = ", bulk buyers aside" * bool(stored.log.bulk.any())
     ahead = books.sales(books.current, year)
     for j, facts in enumerate(stored.roles.itertuples()):
         series = stored.series[stored.series["role"] == facts.role].tail(year)
@@ -157,8 +158,9 @@ def _last_year(
         scale = np.maximum(np.abs(actual), [0, 0, took / 2])
         passed = bool(np.all(np.abs(model - actual) <= (LAST_YEAR + 2 / np.sqrt(sold)) * scale))
         finding = (
-            f"In the last year {facts.product} sold {amount(sold)} units for {money(took, unit)}, "
-            f"with a margin of {money(actual[2], unit)}. The model gives {amount(model[0])}, "
+            f"In the last year{aside}, {facts.label} sold {amount(sold)} units for "
+            f"{money(took, unit)}, with a margin of {money(actual[2], unit)}. The model gives "
+            f"{amount(model[0])}, "
             f"{money(model[1], unit)} and {money(model[2], unit)}."
         )
         rates = [
@@ -176,7 +178,7 @@ def _elasticities(
     stored: Stored, estimates: pd.DataFrame, books: ShopBooks, held: Collection[str]
 ) -> Iterator[Check]:
     lowest, highest = ELASTICITIES
-    for role, name in stored.names.items():
+    for role, name in stored.roles[["role", "label"]].to_numpy():
         row = estimates.set_index("parameter").loc[f"{role}.elasticity"]
         if role in held or (np.isnan(row["std_error"]) and row["estimate"] > 0):
             continue

@@ -49,7 +49,7 @@ class Trade:
             self.factor *= _reporting(sales, self.period[days - start], calendar.periods)
 
     def coverage(self, sales: pd.DataFrame, role: str, name: str) -> np.ndarray:
-        """The share of each period's usual trade on days that are recorded, with `sales` in stock."""
+        """The share of each period's usual trade on recorded days with the product in stock."""
         day = sales["day"].to_numpy() - self.calendar.edges[0]
         weight = sales["quantity"].to_numpy() if self.totals else None
         in_stock = self._in_stock(np.bincount(day, weight, len(self.lines)), name)
@@ -82,10 +82,10 @@ class Trade:
             if i + 1 < len(at):
                 rates.append((so_far[last] - so_far[i + 1]) / (at[last - 1] - at[i + 1] + 1))
             if min(rates) * (edges[i + 1] - edges[i] - 1) >= EXPECTED_ROWS:
-                start = trading[at[i] + 1]
+                start = trading[at[i] + 1] if self.totals else trading[at[i]] + 1
                 stop = trading[edges[i + 1]] if i + 1 < len(at) else len(sold)
                 in_stock[start:stop] = False
-                ends = self.calendar.edges[0] + np.array([start, trading[edges[i + 1] - 1]])
+                ends = self.calendar.edges[0] + np.array([start, min(stop - 1, trading[-1])])
                 spans.append("from {} to {}".format(*ends.astype("datetime64[D]")))
         if not spans:
             return in_stock

@@ -32,16 +32,17 @@ def link_products(
     """The lines with earlier names of the products that have `roles` merged into the latest."""
     catalogue, labels = lines.catalogue, lines.catalogue.labels
     successor: dict[int, int] = {}
-    for old, new in settings.renamed.items():
+    for pair in settings.renamed.items():
         olds, news = (
-            np.flatnonzero(by_name({name: 1}, catalogue, "products.renamed") == 1)
-            for name in (old, new)
+            np.flatnonzero(by_name({name: 1}, catalogue, "products.renamed") == 1) for name in pair
         )
         successor |= {int(one): int(news[0]) for one in olds if one not in news}
     lives = _lives(lines.frame)
     for pattern in settings.apart:
         lives = lives[~matching(catalogue.aliases, pattern)[lives.index]]
-    roles, sure, guessed = roles.copy(), [], []
+    roles = roles.copy()
+    sure: list[str] = []
+    guessed: list[str] = []
     for old, new in successor.items():
         roles[[old, new]] = roles[new] or roles[old]
     missed = {
@@ -148,7 +149,7 @@ def _merged(lines: Lines, successor: dict[int, int], roles: np.ndarray) -> tuple
     catalogue = lines.catalogue
     latest = np.arange(len(roles))
     for _ in successor:
-        latest = np.array([successor.get(product, product) for product in latest])
+        latest = np.array([successor.get(product, product) for product in latest.tolist()])
     kept, number = np.unique(latest, return_inverse=True)
     names = catalogue.names[kept]
     labels = catalogue.labels[kept].where(names.duplicated(keep=False), names)

@@ -10,6 +10,7 @@ from pipeline.errors import SettingsError
 from pipeline.studies.shop.data.reader.catalogue import Catalogue, name_key
 from pipeline.studies.shop.model import DURABLE
 from pipeline.studies.shop.settings import Products
+from pipeline.tables.datacheck.review import counted
 from pipeline.tables.names import fold, quote, suggest
 
 _PIECES = re.compile(
@@ -118,6 +119,14 @@ def describe_packs(
     table["family"] = table.groupby("kind")["product"].transform("first")
     table["names"] = [list(catalogue.aliases[number]) for number in table.index]
     return table[["product", "items", "size", "size_from", "family", "refills", "names"]]
+
+
+def role_label(products: pd.DataFrame) -> str:
+    """What a role's sales are sales of: the reference, and any products that are not its packs."""
+    others = (products["family"] != products["family"].iloc[0]).sum()
+    return str(products["product"].iloc[0]) + f" and {counted(others, 'other product')}" * bool(
+        others
+    )
 
 
 def _relative_prices(sales: pd.DataFrame) -> pd.Series:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pipeline.studies.shop.data.calendar import PER_YEAR
 from pipeline.studies.shop.data.cleaning import Cleaned, read_calendar
+from pipeline.studies.shop.data.packs import role_label
 from pipeline.studies.shop.data.prices.history import History, price_history
 from pipeline.studies.shop.data.prices.index import cost_index, describe_index, family_series
 from pipeline.studies.shop.model import CONSUMABLE, DURABLE, Log, Product, Sales
@@ -60,6 +61,7 @@ def build_states(cleaned: Cleaned, settings: States) -> dict[str, pd.DataFrame]:
         about = {
             "role": role,
             "product": own["product"].iloc[0],
+            "label": role_label(own),
             "realised": realised,
             **about,
             **facts,
@@ -133,4 +135,4 @@ def _price_lists(history: History, priced: pd.DataFrame, products: pd.DataFrame)
     )
     described = products[["product", "role", "size", "size_from", "family", "refills", "names"]]
     described = described.loc[rows["product"]].set_axis(rows.index)
-    return described.join(rows.drop(columns="product")).reset_index(drop=True)
+    return described.join(rows.drop(columns=["product", "thin"])).reset_index(drop=True)

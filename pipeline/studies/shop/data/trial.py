@@ -59,8 +59,9 @@ def run_trial(settings: Settings, number: int, seed: int, customers: bool = True
     estimate, fit = fit_tables(
         stored, Choices(discount, own.market_size, own.draws, own.fixed), own.held_out, rng
     )
-    durable, consumable = ("log", "log") if "Cost" in sales else shop.costs
-    price = Price(durable_cost=durable, consumable_cost=consumable, costs={}, waive=())
+    price = Price(durable_cost=shop.costs[0], consumable_cost=shop.costs[1], costs={}, waive=())
+    if "Cost" in sales:
+        price = Price(durable_cost="log", consumable_cost="log", costs={}, waive=())
     priced = advise_prices(stored, fit, price, settings.plan, discount, "", seed)
 
     seen = [*shop.regular[shop.earlier :].T]

@@ -186,7 +186,7 @@ def _draw_features(
     # A tenth subscribe from the start, and then ever more.
     joining = earlier + months * (loyalty - 0.1) / rng.uniform(0.2, 0.7)
     joining = np.where(loyalty < 0.1, 0, np.where(joining < earlier + months - 1, joining, np.inf))
-    renamed = earlier + SPELL * rng.integers(1, max(months // SPELL, 2))
+    renamed = earlier + SPELL * int(rng.integers(1, max(months // SPELL, 2)))
     return Features(
         marketplace=(channel < rng.uniform(0.1, 0.35)) & ("price_lists" in wanted),
         subscribes=np.where("subscribers" in wanted, joining, np.inf),
@@ -199,8 +199,8 @@ def _draw_features(
 class TrueBooks(Books):
     """Expected profit in the made-up market, month by month, from the customers that it has today.
 
-    The log's seasons and promotions repeat, without shocks. Its products are the durable, the refill
-    and any colour refill, at the prices of the standard list.
+    The log's seasons and promotions repeat, without shocks. Its products are the durable, the
+    refill and any colour refill, at the prices of the standard list.
     """
 
     def __init__(

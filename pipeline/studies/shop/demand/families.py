@@ -8,6 +8,8 @@ from pipeline.studies.shop.demand.series import paired_normals
 # towards a family that gets cheaper than the rest, and of its own part of the elasticity.
 PRIOR = np.array([10.0, 0.15, 3.0, 0.5])
 FEWEST_PERIODS = 6
+# A period with this many units counts half, as its share is partly chance.
+FEW_UNITS = 30
 
 
 def own_elasticities(
@@ -28,7 +30,7 @@ def own_elasticities(
         share = np.log(own / units.sum(axis=0).clip(1e-300), where=seen, out=np.zeros(len(own)))[
             seen
         ]
-        weight = np.sqrt(own[seen] / own[seen].mean())
+        weight = np.sqrt(own[seen] / (own[seen] + FEW_UNITS))
         design = np.column_stack([np.ones(len(own)), years, price - common, -common])[seen]
         design, share = design * weight[:, None], share * weight
         misses = share - design @ np.linalg.lstsq(design, share)[0]

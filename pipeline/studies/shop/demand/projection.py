@@ -13,7 +13,8 @@ from pipeline.studies.shop.model import CONSUMABLE, DURABLE, Demand, Log, Produc
 class RefillTerms:
     """By draw. A unit of use buys `units`, guests' purchases included.
 
-    `paid` is the mean price over the regular one, and `response` is the part of `units` that is due to the price.
+    `paid` is the mean price over the regular one, and `response` the part of `units` that is due to
+    the price.
     """
 
     units: np.ndarray
@@ -88,7 +89,7 @@ def terms(
 
 
 def buyer_elasticity(demand: Demand, log: Log, role: str) -> np.ndarray:
-    """The percent fall in next period's first-time buyers, for a lasting 1% rise in `role`'s price."""
+    """The percent fall in next period's first-time buyers, for a lasting 1% rise in a price."""
 
     def buyers(change: float) -> np.ndarray:
         _, durable = terms(demand, log, dict.fromkeys(log.products, 1.0) | {role: np.exp(change)})

@@ -85,8 +85,8 @@ def inspect_log(run: Run, path: Path) -> Inspection:
     left_out = review.cleaning.summary().query("rows > 0").drop(columns="table")
     sections: dict[str, list[Table | Figure]] = {
         "Columns": [],
-        "Price lists": [_lists_table(rows, unit)],
         "Price histories": [*figures],
+        "Price lists": [_lists_table(rows, unit)],
         "Left out": [Table("Rules", "The rows that each rule touched", left_out)]
         * bool(len(left_out)),
     }

@@ -102,7 +102,7 @@ def _what_if(results: Results, grid: pd.DataFrame) -> WhatIf:
         for row in grid.to_dict("records")
     ]
     labels = ["All future profit", "Gain over today's prices", "90% band", "Chance of a gain"]
-    labels += [f"{results.name(role)} sold in the next year" for role in roles]
+    labels += [f"{results.sold(role)} sold in the next year" for role in roles]
     bands = grid[["gain_low", "gain", "gain_high"]].to_numpy()
     bands = (bands / max(np.abs(bands).max(), 1e-300)).round(4).tolist()
     note = "The sliders cover the prices that a plan may choose. "

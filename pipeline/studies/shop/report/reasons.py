@@ -21,10 +21,11 @@ Section = tuple[list[str], list[Table | Figure]]
 def why(
     results: Results, accounts: pd.DataFrame, effects: pd.DataFrame, grid: pd.DataFrame
 ) -> Section:
-    today, refill, market = accounts.iloc[0], results.name(CONSUMABLE), results.market
+    today, refill, market = accounts.iloc[0], results.sold(CONSUMABLE), results.market
+    owners = "owners" if DURABLE in results.plan.index else "customers"
     text = [
-        f"Of {amount(market['owners'])} customers who have owned or refilled, about "
-        f"{amount(market['active'])} are still buying. At today's prices their future refills earn "
+        f"Of {amount(market['owners'])} {owners}, about {amount(market['active'])} are still "
+        f"buying. At today's prices their future purchases of {refill} earn "
         f"{results.money(today['present_owners'])}."
     ]
     if not results.followed:
@@ -52,18 +53,18 @@ def why(
             continue
         change = rows.set_index("outcome")
         moves = [
-            f"sales of {results.name(other)} by {_change(change.loc[other])}"
+            f"sales of {results.sold(other)} by {_change(change.loc[other])}"
             for other in sorted(results.plan.index, key=lambda other: other != role)
         ]
         text.append(
-            f"A {percent(rows['rise'].iloc[0])} higher price for {results.name(role)} changes the "
+            f"A {percent(rows['rise'].iloc[0])} higher price for {results.sold(role)} changes the "
             f"next year's {' and '.join(moves)}. It changes all future profit by "
             f"{_change(change.loc['profit'])}."
         )
     parts = {
-        "durables": f"{results.name(DURABLE)}" if DURABLE in results.plan.index else "",
-        "present_owners": f"{refill}, to today's owners",
-        "future_owners": f"{refill}, to future owners",
+        "durables": results.sold(DURABLE) if DURABLE in results.plan.index else "",
+        "present_owners": f"{refill}, to today's {owners}",
+        "future_owners": f"{refill}, to future {owners}",
     }
     if not results.followed and DURABLE not in results.plan.index:
         parts = {"present_owners": refill}
@@ -123,7 +124,7 @@ def forecast(results: Results, held_out: pd.DataFrame) -> Section:
     for role, own in held_out.groupby("role", sort=False):
         errors = map(percent, forecast_errors(own))
         totals = (amount(own[name].sum()) for name in ("actual", "model"))
-        rows.append([results.name(role), *totals, *errors])
+        rows.append([results.sold(role), *totals, *errors])
         series = results.series[(results.series["role"] == role)]
         lines = [
             Line(series["period"], series["units"].where(series["covered"] > 0), "sold", 6),
@@ -133,7 +134,7 @@ def forecast(results: Results, held_out: pd.DataFrame) -> Section:
         figures.append(
             Figure(
                 f"Forecast, {role}",
-                f"Sales of {results.name(role)}, and their forecast",
+                f"Sales of {results.sold(role)}, and their forecast",
                 [Panel("", "", f"Units a {results.unit}", lines)],
                 "The shading is the forecast's 90% band.",
             )

@@ -12,7 +12,7 @@ class Results:
     """`plan` is the steady plan by role, `value` its worth, and `said` its sentences by topic.
 
     `groups` is the plan for every product that has a price of its own, and `price_list` has all
-    products and lists. Unless customers are `followed`, the log gave only totals.
+    products and lists. `roles` is that table of `states`, by role.
     """
 
     plan: pd.DataFrame
@@ -22,7 +22,7 @@ class Results:
     groups: pd.DataFrame
     price_list: pd.DataFrame
     checks: pd.DataFrame
-    followed: bool
+    roles: pd.DataFrame
     market: pd.Series
     series: pd.DataFrame
     unit: str
@@ -37,8 +37,17 @@ class Results:
     def name(self, role: str) -> str:
         return str(self.plan["product"][role])
 
+    def sold(self, role: str) -> str:
+        """The role's products, whose sales are counted in items of the reference."""
+        return str(self.roles["label"][role])
+
     def sentences(self, *topics: str) -> list[str]:
         return list(self.said["text"][self.said["topic"].isin(topics)])
+
+    @property
+    def followed(self) -> bool:
+        """False if the log gave only totals."""
+        return bool(self.roles["followed"].iloc[0])
 
     @property
     def changes(self) -> bool:

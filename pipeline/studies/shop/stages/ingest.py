@@ -1,8 +1,10 @@
 """Find the export's columns, read it, and apply the rules for an ordinary log."""
 
+import numpy as np
 import pandas as pd
 
 from pipeline.studies.shop.data.cleaning import Cleaned
+from pipeline.studies.shop.data.packs import role_label
 from pipeline.studies.shop.data.reader.columns import TABLE
 from pipeline.studies.shop.data.reader.files import Specs
 from pipeline.studies.shop.data.reading import read_log
@@ -35,7 +37,7 @@ def run(context: Context[Settings]) -> None:
 
 
 def _activity(cleaned: Cleaned) -> pd.DataFrame:
-    """By role, under its reference product's name, without bulk buyers."""
+    """By role, without bulk buyers."""
     lines, products = cleaned.lines[~cleaned.lines["bulk"]], cleaned.products
     role, _ = pd.factorize(products["role"])
     each = lines["price"] / products["size"].to_numpy()[lines["product"]]
@@ -43,5 +45,5 @@ def _activity(cleaned: Cleaned) -> pd.DataFrame:
     found = activity(
         range(len(periods)), lines["period"], role[lines["product"]], lines["units"], each
     )
-    names = products.drop_duplicates("role")["product"].to_numpy()
+    names = np.array([role_label(own) for _, own in products.groupby("role", sort=False)])
     return found.assign(period=found["period"].map(periods), product=names[found["product"]])

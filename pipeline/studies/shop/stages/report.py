@@ -32,7 +32,7 @@ def run(context: Context[Settings]) -> None:
         groups=read("price", "price_groups"),
         price_list=read("price", "price_list"),
         checks=read("price", "checks"),
-        followed=bool(read("states", "roles")["followed"].iloc[0]),
+        roles=read("states", "roles").set_index("role"),
         market=read("estimate", "market").iloc[0],
         series=read("states", "series"),
         unit=read("states", "periods")["unit"].iloc[0],

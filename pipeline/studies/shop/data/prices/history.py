@@ -13,8 +13,10 @@ from pipeline.studies.shop.data.calendar import PER_YEAR, Calendar
 from pipeline.studies.shop.data.prices.paths import SAME, STEP, Sold, pool_offsets, price_path
 from pipeline.studies.shop.data.prices.promotions import regular_prices, sitewide_discounts
 
-# A series with fewer lines a month is slow. Beyond the largest, a series gets no path of its own.
-SLOW, MOST_PATHS = 15, 200
+# With fewer lines a month, a series is pooled with others if it fits them; and if not, is thin.
+SLOW, THIN = 15, 7
+# Beyond the largest, a series gets no path of its own.
+MOST_PATHS = 200
 # The sales that stand for today's mix: the last half year's, and at least so many lines.
 RECENT_DAYS, RECENT_LINES = 183, 300
 # A row of totals is believed as if it were up to this many lines at its price.
@@ -71,6 +73,9 @@ class History:
         regular = self.regular[rows]
         on_sale = ~np.isnan(regular)
         weights = self.rows["units"].to_numpy()[rows] / np.maximum(on_sale.sum(axis=1), 1)
+        # A series with few lines shows its changes late or not at all, and serves only if needed.
+        sure = weights * ~self.rows["thin"].to_numpy()[rows]
+        weights = sure if sure.sum() > weights.sum() / 2 else weights
         level = np.concatenate([[0.0], np.cumsum(weighted_mean(np.diff(regular), weights))])
         return level - level[-1], weighted_mean(regular - self.offered[rows], weights)
 
@@ -122,6 +127,7 @@ def price_history(
     in_periods = round(longest_months * PER_YEAR[calendar.unit] / 12)
     sitewide = sitewide_discounts(period[day], discount.to_numpy(), calendar.periods, in_periods)
     rows = rows.assign(**_today(lines, members, regular), **_recent(lines, of_line, day))
+    rows["thin"] = ~pooled & (mass < THIN * np.isfinite(regular).sum(axis=1) / 30) & (not totals)
     on_offer = offered[of_line, day]
     _add_realisation(rows, lines, of_line, np.exp(on_offer - sitewide[period[day]]), "kept")
     means = pd.DataFrame(offered.T).groupby(period).mean().to_numpy().T - sitewide[: period[-1] + 1]

@@ -21,7 +21,8 @@ def describe_index(
     """Columns by period, and facts about today's price. All are at the level of the main list.
 
     `regular` is the main list's price on most of a period's days, or today's in the last, and
-    `price_index` the mean over days of all lists' index. `unmoved` says why the index cannot show the price's effect, if it cannot.
+    `price_index` the mean over days of all lists' index. `unmoved` says why the index cannot
+    show the price's effect, if it cannot.
     """
     rows, main = history.rows, history.main
     level, depth = history.index(np.arange(len(rows)))

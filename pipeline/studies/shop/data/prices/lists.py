@@ -19,8 +19,9 @@ from pipeline.tables.names import quote
 ONE_LIST = "all"
 # Two prices this far apart in logs count as wholly different.
 DIFFERENT = 0.03
-# A split removes at least these shares of all lines, and of the mispredicted ones.
-LEAST_GAIN, LEAST_RELATIVE_GAIN = 0.008, 0.15
+# A split predicts at least this share of all lines better. Unless it also puts right this share of
+# the mispredicted ones, its gain must be far beyond chance.
+LEAST_GAIN, LARGE_GAIN = 0.008, 0.15
 SAMPLE, FEWEST_LINES, DEPTH, MOST_GROUPS = 12_000, 24, 3, 8
 # Products with fewer lines, or beyond the best sellers, are searched together.
 OWN_LINES, OWN_SEARCHES = 100, 60
@@ -136,7 +137,7 @@ class _Search:
         sample = rows[:: 1 + len(rows) // SAMPLE]
         sold = self.sold.take(sample)
         before = _misses(sold.price, np.zeros(len(sample), int))
-        needed = max(LEAST_GAIN * whole / len(rows), LEAST_RELATIVE_GAIN * before.mean())
+        needed = LEAST_GAIN * whole / len(rows)
         if len(rows) < FEWEST_LINES or before.mean() < needed:
             return None
         best, most = None, -np.inf
@@ -146,7 +147,8 @@ class _Search:
                 continue
             merged = _merge_values(sold, codes, len(column.names), before.mean())
             gain = before - _misses(sold.price, merged[codes])
-            clear = gain.mean() > max(needed, 2.5 * gain.std() / np.sqrt(len(gain)))
+            errors = 2.5 if gain.mean() > LARGE_GAIN * before.mean() else 6
+            clear = gain.mean() > max(needed, errors * gain.std() / np.sqrt(len(gain)))
             # A store's price may change every week, and then its last one predicts nothing.
             stores = self.quantity is None and merged.any() and len(rows) == whole
             if (clear or stores) and gain.mean() > most + 0.02 * abs(gain.mean()):
@@ -154,13 +156,13 @@ class _Search:
         return best
 
     def _quantity_break(self, sample: np.ndarray, sold: Sold) -> list[_Column]:
-        """The quantity at which the price may drop: the commonest of those that fit about as well."""
+        """The quantity at which the price may drop: the commonest of those that fit well."""
         if self.quantity is None or not np.ptp(quantity := self.quantity[sample]):
             return []
         sizes, counts = np.unique(quantity, return_counts=True)
         usual = sizes[1:][np.argsort(-counts[1:], kind="stable")[:24]]
         misses = np.array([_misses(sold.price, quantity >= size).sum() for size in usual])
-        size = usual[np.argmax(misses <= 1.03 * misses.min())]
+        size = usual[np.argmax(misses <= misses.min() + np.sqrt(misses.min()) / 2)]
         names = [f"under {size:g} items", f"{size:g} items or more"]
         return [_Column("", (self.quantity >= size).astype(np.int8), names)]
 

@@ -107,7 +107,7 @@ def pool_offsets(sold: Sold, series: np.ndarray) -> np.ndarray:
     for _ in range(12):
         common = np.bincount(week, sold.price - means[series]) / np.bincount(week)
         means = np.bincount(series, sold.price - common[week]) / count
-    tries = []
+    tries: list[tuple[float, np.ndarray, np.ndarray]] = []
     for offsets in (np.zeros(len(count)), means):
         for _ in range(2):
             path = price_path(Sold(sold.day, sold.price - offsets[series], sold.weight))

@@ -13,6 +13,8 @@ LEAST_SHARE, FEWEST_LINES, LEAST_DAYS, MOST_LISTS = 0.03, 25, 63, 5
 # Together, lists hold this share of the lines. With less, the prices are a mix of products'.
 EXPLAINED = 0.75
 NEARBY_LINES = 40
+# One list does not move this far in logs while another stays.
+LEAP = 0.5
 
 
 def hidden_lists(sold: Sold) -> np.ndarray | None:
@@ -60,7 +62,8 @@ def _spells(found: Tally) -> list[tuple[int, int, np.ndarray]]:
     edges = [0, *(np.flatnonzero((on[1:] != on[:-1]).any(axis=1)) + 1), len(on)]
     spells = []
     for start, stop in pairwise(edges):
-        paid, levels = counts[start:stop].sum(axis=0), []
+        paid = counts[start:stop].sum(axis=0)
+        levels: list[int] = []
         for level in np.argsort(-paid, kind="stable")[:MOST_LISTS]:
             apart = np.all(np.abs(found.prices[levels] - found.prices[level]) > SAME)
             if on[start, level] and paid[level] >= LEAST_SHARE * paid.sum() and apart:
@@ -88,14 +91,15 @@ def _follow(found: Tally, spells: list[tuple[int, int, np.ndarray]], count: int)
         price, share = found.prices[first], shares(anchor, first, -step)
         for spell in order:
             levels = spells[spell][2]
-            if len(levels) == count:
-                lists, chosen = np.arange(count), np.argsort(-levels)
-            else:
-                move = np.abs(price[:, None] - found.prices[levels])
-                cost = 2 * move + 0.15 * (move > SAME)
+            move = np.abs(price[:, None] - found.prices[levels])
+            lists, chosen = np.arange(count), np.argsort(-levels)
+            if len(levels) != count or move[lists, chosen].max() > LEAP:
+                cost = 2 * np.minimum(move, LEAP) + 0.15 * (move > SAME)
                 # A list that gets no price loses its share, so one that gets a price saves that.
                 cost += np.abs(share[:, None] - shares(spell, levels, step)) - share[:, None] / 2
                 lists, chosen = linear_sum_assignment(cost)
+                near = move[lists, chosen] <= LEAP
+                lists, chosen = (lists[near], chosen[near]) if near.any() else (lists, chosen)
             if len(levels):
                 offered[spell, lists] = price[lists] = found.prices[levels[chosen]]
                 share = np.zeros(count)

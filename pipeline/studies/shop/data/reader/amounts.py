@@ -166,7 +166,7 @@ class _Discounts:
             orders.amounts.setdefault("discount", orders.one(columns[name]))
             headers.setdefault("order_discount", headers.pop(name))
             return price, price
-        readings = {}
+        readings: dict[tuple[str, bool], tuple[np.ndarray, np.ndarray]] = {}
         for meaning in meanings:
             if meaning == "a rate":
                 rate = as_rate(values)

@@ -40,20 +40,20 @@ def exchange_rates(
     factors[home] = 1.0
     for code in spans.index.drop(home):
         name, changed = names[code], home == latest and code in earlier
-        change = f"the currency changed from {name} to {names[home]}"
+        change = f"currency changed from {name} to {names[home]}"
         if not np.isnan(factors[code]):
-            opening = f"The {change[4:]}. " * changed
+            opening = f"The {change}. " * changed
             notes.append(f"{opening}One {name} counts as {factors[code]:.6g} {names[home]}.")
         elif changed:
             factors[code] = _across_the_change(lines[codes == code], lines[codes == home])
             guess = (
-                f"One {name} is guessed to be {factors[code]:.4g} {names[home]}, from the prices on "
-                "either side, which hides any price change on that day."
+                f"One {name} is guessed to be {factors[code]:.4g} {names[home]}, from the prices "
+                "on either side, which hides any price change on that day."
                 if factors[code] > 0
                 else "The earlier lines count as sales of unknown price."
             )
             remedy = f"Give the rate with --set ingest.exchange_rates.{name}=RATE."
-            review.warn(Concern("currency", TABLE, f"{change}. {guess}", remedy, codes == code))
+            review.warn(Concern("currency", TABLE, f"the {change}. {guess}", remedy, codes == code))
     unknown = np.isnan(factors[codes])
     review.cleaning.count(TABLE, "in another currency", unknown.sum(), "left without a price")
     return str(names[home]), factors[codes]

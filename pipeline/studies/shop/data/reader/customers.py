@@ -46,13 +46,15 @@ def _people(ids: pd.Series, dates: pd.Series, notes: list[str]) -> tuple[np.ndar
     codes = np.append(merged, -1).astype(np.int32)[ids.cat.codes]
     lines = np.bincount(codes + 1, minlength=len(names) + 1)[1:]
     shared = []
-    usual = np.quantile(lines, 0.9, method="lower") if len(lines) else 0
+    usual = np.quantile(lines, 0.9, method="lower") if len(lines) > 1 else 0
     for code in np.argsort(-lines, kind="stable")[:20]:
         named = _PLACEHOLDER.fullmatch(plain(names[code]))
         if lines[code] <= usual * (TIMES_IF_NAMED if named else TIMES_OTHERWISE):
             continue
         rows = codes == code
-        if named or (rows.mean() > 0.01 and dates[rows].nunique() > 0.6 * dates.nunique()):
+        if named or (
+            usual and rows.mean() > 0.01 and dates[rows].nunique() > 0.6 * dates.nunique()
+        ):
             shared.append(f"{quote(names[code])} ({counted(lines[code], 'row')})")
             codes[rows] = -1
     if shared:

@@ -100,10 +100,13 @@ def _from_amounts(
     if "total" in orders.amounts:
         inside = taxed & (orders.amounts["total"] - goods - shipping < tax / 2)
         return share, inside[orders.number] & (inside[taxed].mean() > 0.2)
-    # With no total to go by: legal rates are round, of the price without the tax.
-    tax, base = tax[taxed], base[taxed]
+    # With no total to go by: a rate is round, of the price without the tax. Sales taxes, which
+    # go on top, come in eighths of a percent.
+    ratio = (tax / base)[taxed]
+    usual = np.abs(ratio - np.quantile(ratio, 0.5, method="higher")) < 0.003
+    rate = tax[taxed][usual].sum() / base[taxed][usual].sum()
     on_top, within = (
-        np.mean(np.abs(net * np.round(200 * tax / net) / 200 - tax) < 0.0101)
-        for net in (base, base - tax)
+        abs(one - step * round(one / step))
+        for one, step in ((rate, 0.00125), (rate / (1 - rate), 0.005))
     )
-    return share, bool(within > on_top + 0.2)
+    return share, bool(within < min(on_top / 2, 3e-4))
