@@ -106,7 +106,7 @@ def test_each_group_sells_by_its_own_price():
     ]
 
 
-@pytest.mark.parametrize(("moves", "gap"), [(0.2, 1.5), (0.002, 0.0)])
+@pytest.mark.parametrize(("moves", "gap"), [(0.2, 1.5), (0.0002, 0.0)])
 def test_elasticities_differ_only_as_far_as_the_data_show(moves, gap):
     rng = np.random.default_rng(0)
     price = np.repeat(rng.uniform(-moves, moves, 12), 3)

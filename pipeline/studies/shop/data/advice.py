@@ -141,6 +141,11 @@ def _assumptions(stored: Stored, market: pd.Series) -> list[str]:
             "The log does not follow customers, so it cannot show whether a higher price loses "
             "them for good. Sales are taken to stay at today's level but for the price."
         )
+    notes += [
+        f"The price of {row.product} is revenue over units, an average that discounts and a shift "
+        "between channels move too. If you charge several prices, export the totals by price list."
+        for row in stored.roles.query("totals and averaged").itertuples()
+    ]
     if market["source"] == "assumed":
         notes.append(
             f"The log does not show who has yet to buy, so about {market['waiting']:,.0f} such "

@@ -143,7 +143,7 @@ def read_calendar(periods: pd.DataFrame) -> Calendar:
 def _open_kits(parts: dict[str, pd.DataFrame], products: pd.DataFrame, review: Review) -> list[str]:
     """Add the refills in each kit to the consumable's lines, with no price of their own."""
     unknown = products["refills"].isna()
-    if unknown.any() and (products["role"] == DURABLE).sum() > 1:
+    if unknown.any() and not unknown[products["role"] == DURABLE].all():
         names = listed(list(map(quote, products["product"][unknown])))
         finding = f"{names} may be a kit, and counts as a durable with no refills."
         remedy = "If it holds some, say how many: --set 'products.kits.\"NAME\"=3'."

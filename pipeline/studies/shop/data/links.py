@@ -65,7 +65,7 @@ def link_products(
             waiting += [other] * (not roles[other])
             roles[other] = roles[product]
             day = np.datetime64(int(lives["first"][new]), "D")
-            same = name_key(catalogue.names[old]) == name_key(catalogue.names[new])
+            same = _named_alike(old, new, lives, catalogue)
             (sure if same else guessed).append(
                 f"{quote(labels[old])} became {quote(labels[new])} on {day}"
             )
@@ -79,6 +79,15 @@ def link_products(
     if not successor:
         return lines, roles
     return _merged(replace(lines, notes=[*lines.notes, *notes]), successor, roles)
+
+
+def _named_alike(old: int, new: int, lives: pd.DataFrame, catalogue: Catalogue) -> bool:
+    """Whether they have one name, which nothing else on sale at the time has."""
+    if name_key(catalogue.names[old]) != name_key(catalogue.names[new]):
+        return False
+    day = lives["first"][new]
+    on_sale = lives.index[(lives["first"] < day) & (lives["last"] > day)].difference([old, new])
+    return catalogue.names[new] not in catalogue.names[on_sale]
 
 
 def _lives(frame: pd.DataFrame) -> pd.DataFrame:
@@ -134,7 +143,7 @@ def _counterpart(
         by_timing = prompt[other] and steady[other] and quiet
         by_role = roles[other] and (quiet or prompt[other])
         if (
-            alike == 1
+            _named_alike(*((other, product) if earlier else (product, other)), lives, catalogue)
             or by_timing
             or by_role
             or (alike > ALIKE and prompt[other] and steady[other])

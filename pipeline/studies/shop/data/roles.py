@@ -16,8 +16,9 @@ from pipeline.tables.names import nearest, quote
 SHOWN, CANDIDATES = 10, 60
 # In a pair, few buy the durable twice, and many of its buyers come back twice for the consumable.
 AT_MOST_TWICE, AT_LEAST_REFILL, FEWEST_OWNERS = 0.3, 0.25, 20
-# Beforehand, few of them bought it, and it was a far smaller share of what they bought.
-AT_MOST_BEFORE, RISE = 0.15, 4
+# Beforehand few of them bought it, even of those who were customers already. Purchases within a
+# month of each other may be one decision.
+AT_MOST_BEFORE, TOGETHER = 0.3, pd.Timedelta(days=31)
 
 
 def assign_roles(lines: Lines, chosen: Products) -> np.ndarray:
@@ -79,15 +80,15 @@ def likely_pairs(lines: Lines, table: pd.DataFrame) -> list[tuple[str, str, floa
             continue
         theirs = bought[bought["who"].isin(owners.index) & (bought["what"] != one)]
         since = theirs["date"] - theirs["who"].map(owners["min"])
-        before, after = theirs[since < pd.Timedelta(0)], theirs[since > pd.Timedelta(0)]
+        before, after = theirs[since < -TOGETHER], theirs[since > pd.Timedelta(0)]
         times = after[after["what"].isin(table.index)].groupby(["what", "who"]).size()
         for other, refilled in (times > 1).groupby("what").sum().items():
-            earlier = before["who"][before["what"] == other]
-            share = len(earlier) / max(len(before), 1) if len(before) > len(earlier) else 0
+            earlier = before["who"][before["what"] == other].nunique()
+            seen = before["who"].nunique() * (before["what"] != other).any()
             if (
                 refilled >= AT_LEAST_REFILL * len(owners)
-                and earlier.nunique() <= AT_MOST_BEFORE * refilled
-                and RISE * share < (after["what"] == other).mean()
+                and earlier <= AT_MOST_BEFORE * refilled
+                and (seen < FEWEST_OWNERS or earlier / seen < 0.5 * refilled / len(owners))
                 and owners["size"].mean() < times[other].mean() / 1.5
             ):
                 names = table["product"][[one, other]]

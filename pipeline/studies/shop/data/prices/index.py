@@ -52,6 +52,7 @@ def describe_index(
     return columns, {
         "unmoved": _unmoved(mean[covered > 0], history.scatter, least),
         "current": current,
+        "averaged": bool(np.mean(np.abs(last["listed"] - last["listed"].round(2)) > 1e-5) > 0.5),
         "promoted_at": on_offer if np.log(current / on_offer) > SAME else np.nan,
         "last_lines_agree": float(np.mean(np.abs(np.log(last["listed"]) - offered) < CLOSE)),
     }

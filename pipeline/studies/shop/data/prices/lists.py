@@ -53,8 +53,9 @@ def find_price_lists(
     given = [columns.pop(name) for name in named]
     guest = (lines["customer"].to_numpy()[order] < 0).astype(np.int8)
     others = [_Column("", guest, ["with a customer id", "no customer id"]), *columns.values()]
-    search = _Search(sold, None if totals else lines["quantity"].to_numpy()[order])
-    for rows in _searched_together(sold, lines["product"].to_numpy()[order]):
+    product = lines["product"].to_numpy()[order]
+    search = _Search(sold, product, None if totals else lines["quantity"].to_numpy()[order])
+    for rows in _searched_together(sold, product):
         search.by_given(rows, given, others, [])
     codes = np.empty(len(order), np.int32)
     codes[order] = search.found
@@ -93,8 +94,8 @@ class _Search:
     `quantity` is None for totals, whose quantity is a result of the price and no reason for it.
     """
 
-    def __init__(self, sold: Sold, quantity: np.ndarray | None) -> None:
-        self.sold, self.quantity = sold, quantity
+    def __init__(self, sold: Sold, product: np.ndarray, quantity: np.ndarray | None) -> None:
+        self.sold, self.product, self.quantity = sold, product, quantity
         self.found = np.zeros(len(sold), np.int32)
         self.names: dict[str, int] = {}
         self.used: set[str] = set()
@@ -125,6 +126,8 @@ class _Search:
         sold = self.sold.take(rows)
         # Totals by store have one price a row, so the stores are all the lists that there are.
         lists = None if self.quantity is None and path else hidden_lists(sold)
+        if lists is not None and _follow_products(lists, self.product[rows]):
+            lists = None
         for number, name in enumerate([""] if lists is None else _names_by_price(sold, lists)):
             label = "; ".join(filter(None, [*path, name])) or ONE_LIST
             own = rows if lists is None else rows[lists == number]
@@ -165,6 +168,12 @@ class _Search:
         size = usual[np.argmax(misses <= misses.min() + np.sqrt(misses.min()) / 2)]
         names = [f"under {size:g} items", f"{size:g} items or more"]
         return [_Column("", (self.quantity >= size).astype(np.int8), names)]
+
+
+def _follow_products(lists: np.ndarray, product: np.ndarray) -> bool:
+    """Whether what look like lists are only different products, each at its own price."""
+    counts = pd.Series(lists).groupby(product).value_counts()
+    return bool(np.ptp(product) and counts.groupby(level=0).max().sum() > 0.9 * len(lists))
 
 
 def _names(column: _Column, merged: np.ndarray, rows: np.ndarray) -> list[str]:

@@ -15,6 +15,8 @@ EXPLAINED = 0.75
 NEARBY_LINES = 40
 # One list does not move this far in logs while another stays.
 LEAP = 0.5
+# Lists differ by more than this.
+APART = 0.025
 
 
 def hidden_lists(sold: Sold) -> np.ndarray | None:
@@ -65,7 +67,7 @@ def _spells(found: Tally) -> list[tuple[int, int, np.ndarray]]:
         paid = counts[start:stop].sum(axis=0)
         levels: list[int] = []
         for level in np.argsort(-paid, kind="stable")[:MOST_LISTS]:
-            apart = np.all(np.abs(found.prices[levels] - found.prices[level]) > SAME)
+            apart = np.all(np.abs(found.prices[levels] - found.prices[level]) > APART)
             if on[start, level] and paid[level] >= LEAST_SHARE * paid.sum() and apart:
                 levels.append(level)
         spells.append((start, stop, np.array(levels, int)))
