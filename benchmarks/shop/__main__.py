@@ -18,19 +18,19 @@ PARTS = ("decisions", "cdnow", "speed")
 def main() -> None:
     parser = argparse.ArgumentParser(description="Score and time dynprice advise.")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
-    parser.add_argument("--shops", type=int, default=40, help="made-up shops of each size")
+    parser.add_argument("--shops", type=int, default=40, help="made-up shops for each kind of log")
     arguments = parser.parse_args()
     parts = arguments.parts or PARTS
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         if "decisions" in parts:
             rows = [
-                (f"{customers:,}", *row)
-                for customers in (30_000, 3_000)
-                for row in decisions.summarise(decisions.score_shops(customers, arguments.shops))
+                (log, *row)
+                for log in decisions.LOGS
+                for row in decisions.summarise(decisions.score_shops(log, arguments.shops))
             ]
-            shares = ("Share of the gain", "Same, shops weighed alike")
+            shares = ("Share of the gain", "Shops weighed alike", "Where no gain was too large")
             rest = ("Lost over 0.5%", "Worst", "Kept", "Band held")
-            table(("Customers", "Method", *shares, *rest), rows)
+            table(("Log", "Method", *shares, *rest), rows)
         if "cdnow" in parts:
             rows = [
                 (str(months), name, f"{rmse:.2f}", f"{total:+.0%}")
@@ -40,7 +40,7 @@ def main() -> None:
             table(("Months ahead", "Method", "Root mean squared error", "Total"), rows)
         if "speed" in parts:
             rows = [speed.time_advice(Path(folder), *size) for size in speed.SIZES]
-            table(("Lines", "Period", "Seconds", "CPU seconds", "GB"), rows)
+            table(("Lines", "Shop", "Period", "Seconds", "CPU seconds", "GB"), rows)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 from pipeline.errors import InputError
 from pipeline.pricing.plans import gains
@@ -11,23 +12,38 @@ from pipeline.workflow.settings import load_settings
 
 # The model was developed on shops 0 to 59. These had no part in it.
 FIRST_SHOP = 1000
+FEATURES = ("price_lists", "subscribers", "renames", "costs")
+# By name: the customers in the market, the shop's features, and whether its log names customers.
+LOGS = {
+    "30,000 customers": (30_000, (), True),
+    "3,000 customers": (3_000, (), True),
+    "30,000, all features": (30_000, FEATURES, True),
+    "30,000, no customer column": (30_000, (), False),
+}
 
 
-def score_shops(customers: int, shops: int) -> pd.DataFrame:
-    """A row for each shop and method. A log that is refused as too thin earns nothing."""
-    size = {"simulate": {"customers": customers}}
-    settings, rows = load_settings(STUDY.settings, STUDY.specs, "paper", size), []
-    for number in range(FIRST_SHOP, FIRST_SHOP + shops):
-        try:
-            trial = run_trial(settings, number, number)
-        except InputError as error:
-            print(f"Shop {number} is refused, and left out: {error}", flush=True)
-            continue
-        ours = {"shop": number, "method": "dynprice", **score_trial(trial)}
-        earned = float(gains(trial.truth, trial.menu, markup_prices(trial)[None])[1][0])
-        rule = {"method": "log-log", "earned": earned, "advice": "change", "band_held": np.nan}
-        rows += [ours, ours | rule]
-    return pd.DataFrame(rows)
+def score_shops(log: str, shops: int) -> pd.DataFrame:
+    """A row for each shop and method."""
+    numbers = range(FIRST_SHOP, FIRST_SHOP + shops)
+    found = Parallel(-1)(delayed(score_shop)(number, *LOGS[log]) for number in numbers)
+    return pd.DataFrame([row for rows in found for row in rows])
+
+
+def score_shop(number: int, size: int, features: tuple[str, ...], customers: bool) -> list[dict]:
+    changes = {"simulate": {"customers": size, "features": features}}
+    settings = load_settings(STUDY.settings, STUDY.specs, "paper", changes)
+    try:
+        trial = run_trial(settings, number, number, customers)
+    except InputError as error:
+        print(f"Shop {number} is refused, and left out: {error}", flush=True)
+        return []
+    ours = {"shop": number, "method": "dynprice", **score_trial(trial)}
+    ours["too_good"] = any(one.check == "gain" and not one.passed for one in trial.priced.checks)
+    if features or not customers:
+        return [ours]
+    earned = float(gains(trial.truth, trial.menu, markup_prices(trial)[None])[1][0])
+    rule = {"method": "log-log", "earned": earned, "advice": "change", "band_held": np.nan}
+    return [ours, ours | rule]
 
 
 def markup_prices(trial: Trial) -> np.ndarray:
@@ -47,12 +63,15 @@ def summarise(scores: pd.DataFrame) -> list[tuple[str, ...]]:
     rows = []
     for method, own in scores.groupby("method", sort=False):
         share, possible = (own[n] / own["true_status_quo"].abs() for n in ("earned", "attainable"))
-        held = own["band_held"].astype(float).mean()
+        # A plan that a check stopped has no band.
+        held = own["band_held"][own["gain_high"] > own["gain_low"]].astype(float).mean()
+        modest = own[~own["too_good"]]
         rows.append(
             (
                 str(method),
                 f"{own['earned'].sum() / own['attainable'].sum():.0%}",
                 f"{share.sum() / possible.sum():.0%}",
+                f"{modest['earned'].sum() / modest['attainable'].sum():.0%} in {len(modest)}",
                 f"{(share < -0.005).sum()} of {len(own)}",
                 f"{min(share.min(), 0):.1%}",
                 f"{(own['advice'] == 'keep').mean():.0%}",

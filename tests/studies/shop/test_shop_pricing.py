@@ -96,9 +96,9 @@ def test_packs_move_together_a_kit_with_its_parts_and_no_refill_below_its_cost(s
 def test_each_group_sells_by_its_own_price():
     pair = np.array([[20.0, 30], [0.6, 0.4], [18, 30], [5, 24]])
     groups = Assortment(("black", "colour"), *pair, own=np.array([[0.0, 1.0]]))
-    mix = groups.mix(np.array([20, 33.0]), np.array([2.0]))
-    colour = 0.4 * 1.1**-2.6
-    assert mix.index**-2 == pytest.approx(0.6 + colour)
+    mix = groups.mix(np.array([20, 33.0]), np.array([2.0]), curvature=np.ones(1))
+    colour = 0.4 * np.exp(-2.6 * 0.1)
+    assert np.exp(-2 * (mix.index - 1)) == pytest.approx(0.6 + colour)
     assert mix.revenue - mix.cost == pytest.approx((0.6 * 13 + colour * 9) / (0.6 + colour))
     plan = np.array([18, 36.0])
     assert [groups.following(price, plan) for price in (20, 18)] == [

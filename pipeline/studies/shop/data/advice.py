@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipeline.pricing.bounds import Menu, by_product
 from pipeline.pricing.plans import Advice
-from pipeline.reporting.money import money
+from pipeline.reporting.money import money, percent
 from pipeline.studies.shop.data import costs
 from pipeline.studies.shop.data.checks import Check, before_advice, check_gain
 from pipeline.studies.shop.data.fitted import held_prices, read_demand
@@ -75,6 +75,11 @@ def advise_prices(
         checks.append(check_gain(advice.steady.gain, advice.steady.status_quo))
         advice = keep() if checks[-1] in failed() else advice
     if len(held) < len(names):
+        if not stored.log.followed and advice.steady.advice == "change" and not plan.bounds:
+            step = percent(plan.reach)
+            notes.append(
+                f"On totals alone we move a price by {step} at most. Ask again after that step."
+            )
         notes += [f"{why} We advise no change to that price." for why in held.values()]
         if stopped := list(dict.fromkeys(one.check for one in failed())):
             waived = ",".join(f'"{name}"' for name in stopped)
@@ -112,6 +117,8 @@ def _menu(stored: Stored, rows: pd.DataFrame, books: ShopBooks, settings: Plan) 
     others = ~np.isin(range(len(current)), books.references)
     lower = np.where(others, np.maximum(lower, leads["lowest"]), lower)
     upper = np.where(others, np.minimum(upper, leads["highest"]), upper)
+    if not stored.log.followed:  # totals leave too much to the priors for more than one step
+        lower = upper = current
     material = rows["share"] >= MATERIAL * rows.groupby("group")["share"].transform("sum")
     floor = (costs.break_even(rows) * material).groupby(rows["group"]).max()[list(books.names)]
     lower = np.maximum(lower * (1 - settings.reach), floor.to_numpy() * current)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.studies.shop.model import box_cox
+
 LEAST_ELASTICITY = 0.05
 
 
@@ -38,18 +40,21 @@ class Assortment:
     cost: np.ndarray
     own: np.ndarray
 
-    def mix(self, prices: np.ndarray, elasticity: np.ndarray) -> Mix:
-        """Each group's sales follow its own price, at its own elasticity.
+    def mix(self, prices: np.ndarray, elasticity: np.ndarray, curvature: np.ndarray) -> Mix:
+        """Each group's sales follow its own price, along a curve that bends as the role's does.
 
         The index is the common change of price that would sell as many units in all.
         """
-        change = np.log(prices / self.current)
+        change = prices / self.current
         own = self.own - (self.own @ self.share)[:, None]
         slopes = np.maximum(elasticity[:, None] + own, LEAST_ELASTICITY)
-        units = self.share * np.exp(-slopes * change)
+        units = self.share * np.exp(-slopes * box_cox(change, curvature[:, None])) + 1e-300
         shares = units / units.sum(axis=1, keepdims=True)
-        index = units.sum(axis=1) ** (-1 / (slopes @ self.share))
-        return Mix(index, shares @ (self.revenue * np.exp(change)), shares @ self.cost, shares)
+        common = -np.log(units.sum(axis=1)) / (slopes @ self.share)
+        bend = np.where(np.abs(curvature) < 1e-8, 1e-8, curvature)
+        index = np.exp(np.log1p(np.maximum(bend * common, -0.999)) / bend)  # undoes box_cox
+        index = index.clip(change.min(), change.max())
+        return Mix(index, shares @ (self.revenue * change), shares @ self.cost, shares)
 
     def following(self, reference: float, plan: np.ndarray) -> np.ndarray:
         """All the prices, given the reference's. They pass through today's and through `plan`."""

@@ -50,9 +50,11 @@ class ShopBooks(Books):
         self.references = [self.roles.index(role) for role in assortments]
         self.current = np.concatenate([one.current for one in assortments.values()])
         bend = log.consumable.relative_today**demand.refills.curvature
-        self._elasticities = {CONSUMABLE: demand.refills.elasticity * bend}
+        # Each role's elasticity at today's price, and its curvature.
+        self._curves = {CONSUMABLE: (demand.refills.elasticity * bend, demand.refills.curvature)}
         if demand.adoption is not None:
-            self._elasticities[DURABLE] = buyer_elasticity(demand, log, DURABLE)
+            elasticity = buyer_elasticity(demand, log, DURABLE)
+            self._curves[DURABLE] = elasticity, demand.adoption.appeal.curvature
         self._last: tuple[list[float], Terms] | None = None
 
     def by_role(self, prices: np.ndarray) -> dict[str, np.ndarray]:
@@ -60,7 +62,7 @@ class ShopBooks(Books):
 
     def mixes(self, prices: np.ndarray) -> dict[str, Mix]:
         return {
-            role: self.assortments[role].mix(own, self._elasticities[role])
+            role: self.assortments[role].mix(own, *self._curves[role])
             for role, own in self.by_role(prices).items()
         }
 
