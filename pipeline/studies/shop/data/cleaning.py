@@ -8,7 +8,6 @@ import pandas as pd
 from pipeline.errors import InputError
 from pipeline.studies.shop.data.calendar import Calendar, day_numbers, make_calendar
 from pipeline.studies.shop.data.coverage import Trade
-from pipeline.studies.shop.data.links import link_products
 from pipeline.studies.shop.data.packs import describe_packs
 from pipeline.studies.shop.data.prices.lists import find_price_lists
 from pipeline.studies.shop.data.purchases import believable, bulk_lines, settle
@@ -58,64 +57,40 @@ def clean(
 ) -> tuple[Cleaned, list[str], set[str]]:
     """The tables for the products that have `roles`; notes; and the columns that gave price lists.
 
-    A role may have any name, so that products can be looked at one by one.
+    A role may have any name, so that products can be looked at one by one. Empties `lines.frame`,
+    since a large log does not fit in memory twice.
     """
-    lines, roles = link_products(lines, roles, chosen, review)
-    frame = review.drop(lines.frame, stray_dates(TABLE, lines.frame))
-    days, sold = day_numbers(frame["date"]), (frame["quantity"] > 0).to_numpy()
-    calendar = make_calendar(days[sold] if sold.any() else days, settings.period)
-    trade = Trade(
-        calendar, frame.loc[sold, ["date", "quantity", *lines.groups]], lines.totals, review
-    )
-    frame["period"] = calendar.period_of(np.clip(days, calendar.edges[0], calendar.edges[-1] - 1))
-    ids, product = frame["customer"].cat.categories, frame["product"].cat.codes.to_numpy()
-    customer, period = frame["customer"].cat.codes.to_numpy(), frame["period"].to_numpy()
-    other = (roles == "")[product] & (customer >= 0) & sold
-    met = np.unique(customer[other].astype(np.int64) * calendar.periods + period[other])
-    visits = pd.DataFrame(
-        dict(zip(("customer", "period"), np.divmod(met, calendar.periods), strict=True))
-    )
-
+    trade, visits, by_role = _divide(lines, roles, settings.period, review)
+    ids, calendar = lines.frame["customer"].cat.categories, trade.calendar
+    lines.frame.drop(columns=lines.frame.columns, inplace=True)
     periods = pd.DataFrame({"period": calendar.labels, "start": calendar.edges[:-1]})
     periods = periods.assign(days=np.diff(calendar.edges), unit=calendar.unit)
     consumables = list(lines.catalogue.names[roles == CONSUMABLE])
     bulk, parts, used = np.zeros(len(ids), bool), {}, set()
     tables: list[pd.DataFrame] = []
-    for role in sorted(set(roles) - {""}, key=lambda role: (role != DURABLE, role)):
-        sales = settle(frame[(roles == role)[product]].reset_index(drop=True), review)
-        sales = sales.assign(day=day_numbers(sales["date"]), product=sales["product"].cat.codes)
-        priced = believable(sales)
-        if not priced.any():
+    for role in list(by_role):
+        sales = settle(by_role.pop(role), review)
+        sales = sales.assign(day=day_numbers(sales.pop("date")), product=sales["product"].cat.codes)
+        if not (sales["listed"] > 0).any():
             alone = ", or leave it out to price the consumable alone" * (role == DURABLE)
             raise InputError(
                 f"The {role} has no sale at a price above zero. Check the columns, widen "
                 f"--{role}{alone}."
             )
         packs = describe_packs(sales, role, lines.catalogue, chosen, consumables).assign(role=role)
-        number = packs.index.get_indexer(sales["product"])
+        number = packs.index.get_indexer(sales["product"]).astype(np.int32)
         sales["units"] = sales["quantity"] * packs["size"].to_numpy()[number]
-        buyer = sales["customer"].cat.codes.to_numpy()
-        sales["bulk"] = (
-            role in (DURABLE, CONSUMABLE)
-            and (buyer >= 0).any()
-            and bulk_lines(sales, role, settings.wholesale, review)
-        )
-        bulk[buyer[sales["bulk"] & (buyer >= 0)]] = True
+        buyer = sales["customer"].cat.codes.to_numpy(np.int32)
+        sales["bulk"] = False
+        if role in (DURABLE, CONSUMABLE) and (buyer >= 0).any():
+            sales["bulk"] = bulk_lines(sales, role, settings.wholesale, review)
+            bulk[buyer[sales["bulk"] & (buyer >= 0)]] = True
         periods[role] = trade.coverage(sales, role, packs["product"].iloc[0])
-        first = sum(len(table) for table in tables)
-        sales = sales.assign(
-            customer=buyer.astype(np.int32), product=(first + number).astype(np.int32)
-        )
-        # Bulk buyers have terms of their own, and count only where a product has no other buyers.
-        retail = priced & ~sales["bulk"]
-        priced = retail | (priced & ~sales["product"].isin(sales["product"][retail].unique()))
-        columns = ["day", "customer", "product", "quantity", "listed", *lines.groups]
-        lists, headers = find_price_lists(
-            sales.loc[priced, columns], lines.groups, lines.named, lines.totals
-        )
-        extra = [name for name in ("cost", "randomised") if name in sales]
-        parts[role] = sales.rename(columns={"quantity": "items"})[COLUMNS + extra]
-        parts[role]["price_list"] = pd.Series(lists, sales.index[priced])
+        sales = sales.assign(customer=buyer, product=number + sum(len(table) for table in tables))
+        sales = sales.drop(columns=["_file", "_line", "payer", "order", "pack"], errors="ignore")
+        sales["price_list"], headers = _price_lists(sales, lines)
+        kept = [*COLUMNS, *(name for name in ("cost", "randomised") if name in sales), "price_list"]
+        parts[role] = sales.rename(columns={"quantity": "items"})[kept]
         used |= headers
         tables.append(packs)
     products = pd.concat(tables, ignore_index=True)
@@ -133,6 +108,39 @@ def clean(
     }
     customers = pd.DataFrame({"customer_id": ids, "bulk": bulk})
     return Cleaned(found, visits, customers, products, periods, pd.DataFrame([facts])), notes, used
+
+
+def _divide(
+    lines: Lines, roles: np.ndarray, unit: str, review: Review
+) -> tuple[Trade, pd.DataFrame, dict[str, pd.DataFrame]]:
+    """When the shop traded, who bought other products in which period, and each role's lines."""
+    frame = review.drop(lines.frame, stray_dates(TABLE, lines.frame))
+    days, sold = day_numbers(frame["date"]), (frame["quantity"] > 0).to_numpy()
+    calendar = make_calendar(days[sold] if sold.any() else days, unit)
+    trade = Trade(
+        calendar, frame.loc[sold, ["date", "quantity", *lines.groups]], lines.totals, review
+    )
+    period = calendar.period_of(np.clip(days, calendar.edges[0], calendar.edges[-1] - 1))
+    customer, product = (frame[name].cat.codes.to_numpy() for name in ("customer", "product"))
+    other = (roles == "")[product] & (customer >= 0) & sold
+    met = np.unique(customer[other].astype(np.int64) * calendar.periods + period[other])
+    visits = dict(zip(("customer", "period"), np.divmod(met, calendar.periods), strict=True))
+    by_role = {
+        role: frame.assign(period=period)[(roles == role)[product]].reset_index(drop=True)
+        for role in sorted(set(roles) - {""}, key=lambda role: (role != DURABLE, role))
+    }
+    return trade, pd.DataFrame(visits), by_role
+
+
+def _price_lists(sales: pd.DataFrame, lines: Lines) -> tuple[pd.Series, set[str]]:
+    """Each line's list, or none if it says nothing of the price; and the columns that gave them."""
+    priced = believable(sales)
+    # Bulk buyers have terms of their own, and count only where a product has no other buyers.
+    retail = priced & ~sales["bulk"]
+    priced = retail | (priced & ~sales["product"].isin(sales["product"][retail].unique()))
+    own = sales.loc[priced, ["day", "customer", "product", "quantity", "listed", *lines.groups]]
+    lists, headers = find_price_lists(own, lines.groups, lines.named, lines.totals)
+    return pd.Series(lists, own.index), headers
 
 
 def read_calendar(periods: pd.DataFrame) -> Calendar:

@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from pipeline.studies.shop.data.cleaning import Cleaned, clean
+from pipeline.studies.shop.data.links import link_products
 from pipeline.studies.shop.data.prices.lists import ONE_LIST
 from pipeline.studies.shop.data.reader.columns import TABLE
 from pipeline.studies.shop.data.reader.files import Export, Specs, read_export
@@ -41,7 +42,8 @@ def read_log(
     lines = plain_lines(export, specs, settings, review)
     export.frame = pd.DataFrame()
     pa.default_memory_pool().release_unused()
-    cleaned, notes, splitting = clean(lines, choose(lines, chosen), chosen, settings, review)
+    lines, roles = link_products(lines, choose(lines, chosen), chosen, review)
+    cleaned, notes, splitting = clean(lines, roles, chosen, settings, review)
     periods, unit = cleaned.periods["period"], cleaned.periods["unit"].iloc[0]
     who = f"{len(cleaned.customers):,} customers, " * bool(len(cleaned.customers))
     return cleaned, [

@@ -16,65 +16,15 @@ from pipeline.studies.shop.settings import States
 TABLES = ("sales", "visits", "bulk", "periods", "series", "roles", "price_lists", "families")
 
 
-def role_history(cleaned: Cleaned, role: str, settings: States) -> tuple[pd.DataFrame, History]:
-    """The role's priced lines in order of day, and their history, with its rows described."""
-    products, lines = cleaned.products, cleaned.lines
-    own = (products["role"] == role).to_numpy()[lines["product"]]
-    priced = lines[own & lines["price_list"].notna()].sort_values(["day", "listed"], kind="stable")
-    calendar, totals = read_calendar(cleaned.periods), bool(cleaned.facts["totals"].iloc[0])
-    return priced, price_history(priced, calendar, settings.longest_promotion, totals)
-
-
 def build_states(cleaned: Cleaned, settings: States) -> dict[str, pd.DataFrame]:
     """`sales` by customer and period, `series` by role and period, and a row of facts a role."""
-    count, products, facts = len(cleaned.periods), cleaned.products, cleaned.facts.iloc[0]
+    products = cleaned.products
     found: dict[str, list[pd.DataFrame]] = {}
     for role, own in products.groupby("role", sort=False):
-        lines = cleaned.lines[cleaned.lines["product"].isin(own.index)]
-        known = (lines["customer"] >= 0) & facts["followed"]
-        priced, history = role_history(cleaned, role, settings)
-        covered = cleaned.periods[role].to_numpy()
-        prices, about = describe_index(history, priced, covered, settings.least_movement)
-        rows = _price_lists(history, priced, own)
-        realised = (
-            rows["share"] @ (rows["current"] * rows["realised"] / rows["size"]) / about["current"]
-        )
-        retail = lines[~lines["bulk"]]
-        usual = (realised * prices["price_index"] * np.exp(-prices["depth"]))[retail["period"]]
-        told = retail["price_list"].notna() | retail["listed"].isna()
-        revenue = (retail["net"] * retail["items"]).where(told).fillna(retail["units"] * usual)
-        marked = retail["randomised"].fillna(False).astype(float) if "randomised" in retail else 0.0
-        randomised = retail.assign(randomised=marked).groupby("period")["randomised"].mean()
-        series = {
-            "role": role,
-            "period": cleaned.periods["period"],
-            "units": np.bincount(retail["period"], retail["units"], count),
-            "guest_units": np.bincount(
-                retail["period"], retail["units"] * ~known[retail.index], count
-            ),
-            **prices,
-            "covered": covered,
-            "cost": cost_index(priced, count),
-            "randomised": randomised.reindex(range(count), fill_value=0.0),
-            "revenue": np.bincount(retail["period"], revenue, count),
-        }
-        about = {
-            "role": role,
-            "product": own["product"].iloc[0],
-            "label": role_label(own),
-            "realised": realised,
-            **about,
-            **facts,
-        }
-        families = own["family"][history.rows["product"]].to_numpy()
-        for name, table in {
-            "sales": _sales(lines[known], count).assign(durable=np.int8(role == DURABLE)),
-            "series": pd.DataFrame(series),
-            "roles": pd.DataFrame([about]),
-            "price_lists": rows,
-            "price_history": history.spells(products["product"]),
-            "families": family_series(history, priced, families).assign(role=role),
-        }.items():
+        tables = _prices(cleaned, own, settings)
+        sales, series = _quantities(cleaned, own, tables["series"], tables["roles"]["realised"][0])
+        tables |= {"sales": sales.assign(durable=np.int8(role == DURABLE)), "series": series}
+        for name, table in tables.items():
             found.setdefault(name, []).append(table)
     tables = {name: pd.concat(parts, ignore_index=True) for name, parts in found.items()}
     current = tables["price_lists"].groupby("product")["current"].first()
@@ -114,14 +64,64 @@ def to_log(tables: Mapping[str, pd.DataFrame]) -> Log:
     )
 
 
-def _sales(lines: pd.DataFrame, periods: int) -> pd.DataFrame:
+def _prices(cleaned: Cleaned, products: pd.DataFrame, settings: States) -> dict[str, pd.DataFrame]:
+    """The tables on the prices of one role's `products`."""
+    lines, facts, role = cleaned.lines, cleaned.facts.iloc[0], products["role"].iloc[0]
+    rows = np.flatnonzero(lines["product"].isin(products.index) & lines["price_list"].notna())
+    rows = rows[np.lexsort((lines["listed"].to_numpy()[rows], lines["day"].to_numpy()[rows]))]
+    priced, covered = lines.take(rows).reset_index(drop=True), cleaned.periods[role].to_numpy()
+    calendar = read_calendar(cleaned.periods)
+    history = price_history(priced, calendar, settings.longest_promotion, facts["totals"])
+    prices, about = describe_index(history, priced, covered, settings.least_movement)
+    lists = _price_lists(history, priced, products)
+    realised = lists["share"] @ (lists["current"] * lists["realised"] / lists["size"])
+    names = {"role": role, "product": products["product"].iloc[0], "label": role_label(products)}
+    series = {"role": role, "period": cleaned.periods["period"], **prices, "covered": covered}
+    families = products["family"][history.rows["product"]].to_numpy()
+    return {
+        "series": pd.DataFrame(series).assign(cost=cost_index(priced, calendar.periods)),
+        "roles": pd.DataFrame(
+            [{**names, "realised": realised / about["current"], **about, **facts}]
+        ),
+        "price_lists": lists,
+        "price_history": history.spells(products["product"]),
+        "families": family_series(history, priced, families).assign(role=role),
+    }
+
+
+def _quantities(
+    cleaned: Cleaned, products: pd.DataFrame, series: pd.DataFrame, realised: float
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One role's units by customer and period, and `series` with what all but bulk buyers took."""
+    lines, count = cleaned.lines, len(series)
+    customer, period, units = (lines[name].to_numpy() for name in ("customer", "period", "units"))
+    own = lines["product"].isin(products.index).to_numpy()
+    known = own & (customer >= 0) & cleaned.facts["followed"].iloc[0]
     key, spot = np.unique(
-        lines["customer"].to_numpy(np.int64) * periods + lines["period"].to_numpy(),
-        return_inverse=True,
+        customer[known].astype(np.int64) * count + period[known], return_inverse=True
     )
-    customer, period = (part.astype(np.int32) for part in np.divmod(key, periods))
-    units = np.bincount(spot, lines["units"]).round(9)
-    return pd.DataFrame({"customer": customer, "period": period, "units": units})
+    who, when = (part.astype(np.int32) for part in np.divmod(key, count))
+    sales = {"customer": who, "period": when, "units": np.bincount(spot, units[known]).round(9)}
+    retail = own & ~lines["bulk"].to_numpy()
+
+    def by_period(values: np.ndarray) -> np.ndarray:
+        return np.bincount(period, values * retail, count)
+
+    # A line whose price is missing or beyond belief counts at the usual one.
+    told = (
+        (lines["price_list"].notna() | lines["listed"].isna()) & lines["net"].notna()
+    ).to_numpy()
+    usual = realised * series["price_index"] * np.exp(-series["depth"])
+    revenue = by_period(np.where(told, lines["net"] * lines["items"], 0)) + usual * by_period(
+        units * ~told
+    )
+    marked = lines["randomised"].to_numpy(float, na_value=0) if "randomised" in lines else 0 * units
+    return pd.DataFrame(sales), series.assign(
+        units=by_period(units),
+        guest_units=by_period(units * ~known),
+        randomised=by_period(marked) / np.maximum(by_period(np.ones(len(units))), 1),
+        revenue=revenue,
+    )
 
 
 def _price_lists(history: History, priced: pd.DataFrame, products: pd.DataFrame) -> pd.DataFrame:

@@ -45,7 +45,7 @@ def describe_index(
         "price_index": current * np.exp(mean),
         "depth": np.where(depth > 1e-3, depth, 0.0),
     }
-    last = lines[history.of_line == main]
+    last = lines.loc[history.of_line == main, ["day", "listed"]]
     last = last.tail(max(LAST_LINES, (last["day"] > last["day"].max() - LAST_DAYS).sum()))
     offered = history.offered[main, last["day"] - history.calendar.edges[0]]
     on_offer = float(np.exp(offered[-1]))
@@ -60,7 +60,9 @@ def describe_index(
 
 def cost_index(lines: pd.DataFrame, periods: int) -> np.ndarray:
     """Each product's cost compared with itself, at the reference's level; zero if it has none."""
-    known = lines[lines["cost"] > 0] if "cost" in lines else lines[:0]
+    if "cost" not in lines:
+        return np.zeros(periods)
+    known = lines.loc[lines["cost"] > 0, ["product", "period", "units", "cost"]]
     if not known["product"].eq(lines["product"].min()).any():
         return np.zeros(periods)
     medians = known["cost"].astype(float).groupby([known["product"], known["period"]]).median()
