@@ -46,6 +46,7 @@ _FILLERS = re.compile(
 _DAY_COUNT = re.compile(r"-?\d{1,5}")
 _CONVERTED = re.compile(r"\d{4}-\d\d-\d\d|\d{5}")
 _FEWEST_TO_TELL = 8
+_NUMERIC = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4})")
 _WEEK = re.compile(r"(\d{4})[-_/ ]*w(?:eek|k)? ?(\d\d?)")
 _QUARTERS = (
     re.compile(r"(?P<year>\d{4})[-_/:. ]*q(?:tr|uarter)? ?(?P<part>[1-4])"),
@@ -116,7 +117,14 @@ def parse_periods(text: pa.Array, options: InputSettings, table: str) -> Parsed:
 
 
 def first_days(text: pa.Array) -> pa.Array:
-    """A column of labels such as 2011-06, 2011Q3 or 2011-W07 as their first days."""
+    """A column of labels such as 2011-06, 2011Q3 or 2011-W07 as their first days.
+
+    Dates such as 01/06/2011 that could all be the first of a month are such labels too.
+    """
+    firsts = any(
+        pc.all(pc.match_substring_regex(text, rf"^{form}[/.-]\d{{4}}$")).as_py()
+        for form in (r"0?1[/.-](0?\d|1[0-2])", r"(0?\d|1[0-2])[/.-]0?1")
+    )
     days: list[str | None] = []
     for value in (value.as_py() for value in text):
         simple = _simplify(value or "")
@@ -125,6 +133,8 @@ def first_days(text: pa.Array) -> pa.Array:
         if week and 1 <= int(week[2]) <= 53 and _year(week[1]):
             monday = date.fromisocalendar(int(week[1]), 1, 1) + timedelta(weeks=int(week[2]) - 1)
             days.append(monday.isoformat())
+        elif firsts and (parts := _NUMERIC.fullmatch(simple)):
+            days.append(f"{parts[3]}-{max(int(parts[1]), int(parts[2])):02d}-01")
         elif "Q" in label:
             days.append(f"{label[:4]}-{3 * int(label[-1]) - 2:02d}-01")
         elif "-" in label:

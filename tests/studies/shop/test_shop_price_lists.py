@@ -140,6 +140,16 @@ def test_a_new_name_or_code_on_the_day_of_a_rise_keeps_the_rise(read, columns, n
     assert ("as a guess" in found.warnings) == guess
 
 
+def test_a_smaller_pack_at_the_old_price_is_a_rise_and_a_model_number_is_no_pack(read):
+    names = {
+        "Refill": np.where(LATE, "Refill 10-pack", "Refill 12-pack"),
+        "Machine": np.where(LATE, "Machine X2", "Machine"),
+    }
+    product = np.select([LINES["Product"] == name for name in names], list(names.values()), "Mug")
+    found = read(LINES.assign(Product=product, Price=LINES["Price"].mask(IS_REFILL, 24.0)))
+    assert found.states["series"]["regular"].tolist() == MACHINE + REFILL
+
+
 def test_the_user_can_part_a_guess_or_link_what_was_not(read):
     renamed = LINES.assign(Product=LINES["Product"].mask(LATE & IS_REFILL, "Refill Eco"))
     assert len(read(renamed, products__apart="*eco").states["products"]) == 3

@@ -44,6 +44,12 @@ def test_the_regular_price_is_before_discounts_and_the_revenue_after(read, colum
     assert_read_as(read(LINES.drop(columns="Price").assign(**columns)), LINES, 1 - RATE)
 
 
+@pytest.mark.parametrize("off", [1, 5])
+def test_a_fixed_sum_off_is_money_and_no_rate(read, off):
+    discount = off * (LINES.index % 3 == 0)
+    assert_read_as(read(BARE.assign(Discount=discount)), LINES, 1 - discount / GROSS)
+
+
 def test_a_sitewide_code_is_a_promotion_and_more_coupon_users_are_not(read):
     october = LINES["Date"].dt.strftime("%Y-%m") == "2023-10"
     promoted = october & (LINES["Product"] == "Refill")
@@ -204,7 +210,7 @@ def test_an_orders_total_is_not_taken_for_a_lines(read):
     assert "agrees with 'Total'" in read(LINES.assign(Total=total)).notes
 
 
-@pytest.mark.parametrize("form", ["%Y-%m", "%b %Y", "%Y-%m-01"])
+@pytest.mark.parametrize("form", ["%Y-%m", "%b %Y", "01.%m.%Y", "%m/1/%Y"])
 def test_totals_by_month_need_no_customers(read, form):
     month = LINES["Date"].dt.strftime(form).rename("Month")
     totals = LINES.assign(Revenue=GROSS).groupby([month, "Product"])[["Quantity", "Revenue"]].sum()

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pipeline.studies.shop.data.calendar import day_numbers
-from pipeline.studies.shop.data.packs import by_name, pieces
+from pipeline.studies.shop.data.packs import by_name, family, pieces
 from pipeline.studies.shop.data.reader.catalogue import Catalogue, matching, name_key
 from pipeline.studies.shop.data.reader.columns import TABLE
-from pipeline.studies.shop.data.reader.lines import Lines
+from pipeline.studies.shop.data.reader.lines import PRICES, Lines
+from pipeline.studies.shop.model import DURABLE
 from pipeline.studies.shop.settings import Products
 from pipeline.tables.datacheck.review import Concern, Review, listed
 from pipeline.tables.names import quote
@@ -37,7 +38,8 @@ def link_products(
             np.flatnonzero(by_name({name: 1}, catalogue, "products.renamed") == 1) for name in pair
         )
         successor |= {int(one): int(news[0]) for one in olds if one not in news}
-    lives = _lives(lines.frame)
+    sizes = np.nan_to_num([pieces(name) for name in catalogue.names], nan=1)
+    lives = _lives(lines.frame).assign(pieces=lambda table: sizes[table.index])
     for pattern in settings.apart:
         lives = lives[~matching(catalogue.aliases, pattern)[lives.index]]
     roles = roles.copy()
@@ -78,7 +80,7 @@ def link_products(
     notes = [f"One product under a new code: {listed(sure)}."] * bool(sure)
     if not successor:
         return lines, roles
-    return _merged(replace(lines, notes=[*lines.notes, *notes]), successor, roles)
+    return _merged(replace(lines, notes=[*lines.notes, *notes]), successor, roles, sizes)
 
 
 def _named_alike(old: int, new: int, lives: pd.DataFrame, catalogue: Catalogue) -> bool:
@@ -120,7 +122,10 @@ def _counterpart(
     old_life, new_life = old["last"] - old["first"], new["last"] - new["first"]
     gap = new["first"] - old["last"]
     rate = np.minimum(old["last_rate"], new["first_rate"])
-    prices = np.abs(np.log(new["first_price"] / old["last_price"]))
+    prices = np.log(new["first_price"] / old["last_price"])
+    if roles[product] != DURABLE:  # by the piece
+        prices -= np.log(new["pieces"] / old["pieces"])
+    prices = prices.abs()
     follows = (
         gap.between(-OVERLAP * np.minimum(old_life, new_life), GAP_DAYS + 3 / rate)
         # Each would have been seen in the other's time, had it been on sale.
@@ -137,7 +142,8 @@ def _counterpart(
     for other in free.index[follows].drop(product, errors="ignore"):
         theirs = catalogue.names[other]
         alike = SequenceMatcher(None, name_key(name), name_key(theirs)).ratio()
-        if np.nan_to_num(pieces(name), nan=1) != np.nan_to_num(pieces(theirs), nan=1):
+        repacked = roles[product] != DURABLE and lives["pieces"][other] != own["pieces"]
+        if repacked and family(name) != family(theirs):
             continue
         # In a catalogue that changes all the time, only the names can tell.
         by_timing = prompt[other] and steady[other] and quiet
@@ -154,7 +160,10 @@ def _counterpart(
     return int(best) if clear and best is not None else None
 
 
-def _merged(lines: Lines, successor: dict[int, int], roles: np.ndarray) -> tuple[Lines, np.ndarray]:
+def _merged(
+    lines: Lines, successor: dict[int, int], roles: np.ndarray, sizes: np.ndarray
+) -> tuple[Lines, np.ndarray]:
+    """A pack that changed its size is restated in today's, so that the change shows in its price."""
     catalogue = lines.catalogue
     latest = np.arange(len(roles))
     for _ in successor:
@@ -167,4 +176,10 @@ def _merged(lines: Lines, successor: dict[int, int], roles: np.ndarray) -> tuple
         aliases[product] += own
     codes = number.astype(np.int32)[lines.frame["product"].cat.codes]
     frame = lines.frame.assign(product=pd.Categorical.from_codes(codes, labels))
+    factors = np.where(roles == DURABLE, 1, sizes / sizes[latest])
+    if (factors != 1).any():
+        factor = factors[lines.frame["product"].cat.codes]
+        frame["quantity"] *= factor
+        for name in frame.columns.intersection([*PRICES, "cost", "pack"]):
+            frame[name] /= factor
     return replace(lines, frame=frame, catalogue=Catalogue(labels, names, aliases)), roles[kept]

@@ -1,7 +1,5 @@
 """Each product's price history as a picture, from the table `price_history`."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 
@@ -15,16 +13,15 @@ NOTE = (
 )
 
 
-def price_figures(history: pd.DataFrame, products: Iterable[str], unit: str) -> list[Figure]:
-    return [
-        Figure(
-            f"Price, {name}",
-            "Its prices, as they were read",
-            [price_panel(history, name, "", unit)],
-            NOTE,
-        )
-        for name in products
-    ]
+def price_figures(history: pd.DataFrame, groups: pd.DataFrame, unit: str) -> list[Figure]:
+    """For each of `groups`, by `role` and `product`."""
+    figures = []
+    for role, names in groups.groupby("role", sort=False)["product"]:
+        for number, name in enumerate(names, 1):
+            label = f"Price, {role}" + f" {number}" * (number > 1)
+            panel = price_panel(history, name, "", unit)
+            figures.append(Figure(label, f"The price of {name}, as it was read", [panel], NOTE))
+    return figures
 
 
 def price_panel(history: pd.DataFrame, product: str, title: str, unit: str) -> Panel:

@@ -47,7 +47,7 @@ def run(context: Context[Settings]) -> None:
     )
     exhibits = [*reasons.price_list(results), *exhibits, other_prices(results, grid)]
     history = read("states", "price_history")
-    pictures = price_figures(history, results.groups["product"][:MOST_FIGURES], results.money_label)
+    pictures = price_figures(history, results.groups[:MOST_FIGURES], results.money_label)
     certificates = read("price", "plan_certificates")
     details = [
         Table(

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import InputError
-from pipeline.studies.shop.data.reader.amounts import grows_with_quantity, read_amounts
+from pipeline.studies.shop.data.reader.amounts import read_amounts
 from pipeline.studies.shop.data.reader.catalogue import Catalogue, find_listings, make_catalogue
 from pipeline.studies.shop.data.reader.columns import TABLE, words
 from pipeline.studies.shop.data.reader.currencies import exchange_rates
 from pipeline.studies.shop.data.reader.customers import identify
 from pipeline.studies.shop.data.reader.files import Export, Specs
+from pipeline.studies.shop.data.reader.meanings import grows_with_quantity
 from pipeline.studies.shop.data.reader.orders import Orders, group_orders, reconcile
+from pipeline.studies.shop.data.reader.refunds import mark_refunds
 from pipeline.studies.shop.data.reader.statuses import Kind, row_kinds
 from pipeline.studies.shop.data.reader.tax import tax_shares
 from pipeline.studies.shop.settings import Ingest
@@ -69,17 +71,9 @@ def plain_lines(export: Export, specs: Specs, settings: Ingest, review: Review) 
     )
     excess = 0.0
     if orders.amounts:
-        sold = np.maximum(values, 0)
-        before = np.where(sold > 0, frame["listed"] * frame["quantity"], 0)
-        revenues = [
-            orders.sum(one) for one in (sold, values, *[before] * ("total" not in orders.amounts))
-        ]
-        stands = orders.sum((kinds == Kind.UNPAID) | (kinds == Kind.CANCELLED)) == 0
-        excess, concern, agreed = reconcile(orders, revenues, stands, frame, headers)
-        review.warn(concern)
-        notes += agreed
+        excess = _check_totals(frame, values, kinds, orders, headers, review, notes)
     del values
-    _mark_refunds(frame, export, kinds, orders, numbered, review)
+    mark_refunds(frame, export, kinds, orders, numbered, review)
     _settle_costs(frame, listing, headers, notes)
 
     currency = ""
@@ -105,61 +99,24 @@ def plain_lines(export: Export, specs: Specs, settings: Ingest, review: Review) 
     return Lines(frame, catalogue, groups, export.named, totals, currency, excess, notes)
 
 
-def _mark_refunds(
+def _check_totals(
     frame: pd.DataFrame,
-    export: Export,
+    values: np.ndarray,
     kinds: np.ndarray,
     orders: Orders,
-    numbered: bool,
+    headers: dict[str, str],
     review: Review,
-) -> None:
-    """Add `refunded`, for purchases that were all given back, and `order`, where refunds name it.
-
-    Refunds that a column gives are taken off here, unless the order has rows for them too.
-    """
-    quantity, number = frame["quantity"].to_numpy(copy=True), orders.number
-    refunded, back = (kinds == Kind.REFUNDED) & (quantity > 0), quantity < 0
-    if numbered and refunded.any():
-        # Beside a sale of the same product that stands, a row marked refunded is the refund.
-        line = pd.factorize(number * (frame["product"].max() + 1) + frame["product"].to_numpy())[0]
-        stands = np.bincount(line, (kinds == Kind.SALE) & (quantity > 0)) > 0
-        turned = refunded & (stands & (np.bincount(line, back) == 0))[line]
-        quantity[turned], refunded = -quantity[turned], refunded & ~turned
-        back |= turned
-    header = words(export.headers.get("quantity", ""))
-    has_rows = (orders.sum(back) > 0)[number] if numbered and back.any() else np.False_
-    open_rows = (kinds == Kind.SALE) & (quantity > 0) & ~has_rows & (not header & {"net", "refund"})
-    returned = np.zeros(len(frame))
-    if "refunded_quantity" in export.frame:
-        returned = export.frame.pop("refunded_quantity").abs().fillna(0).to_numpy() * open_rows
-    elif "refund" in orders.amounts:
-        returned, kept = _returned_items(frame, orders, open_rows)
-        review.cleaning.count(TABLE, "a refund of money alone", (kept < 1).sum(), "booked lower")
-        frame["net"] *= kept
-    whole = (returned > 0) & (returned >= quantity)
-    review.cleaning.count(TABLE, "partly refunded", ((returned > 0) & ~whole).sum(), "reduced")
-    frame["quantity"] = quantity - returned * ~whole
-    if (refunded | whole).any():
-        frame["refunded"] = refunded | whole
-    if numbered and back.any():
-        found = (orders.sum(quantity > 0) > 0)[number]
-        if found[back].mean() > 0.8:
-            frame["order"] = number
-
-
-def _returned_items(
-    frame: pd.DataFrame, orders: Orders, open_rows: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """By row, the items that an order's refund pays for, or else the share of its money kept."""
-    number, quantity, price = orders.number, frame["quantity"].to_numpy(), frame["price"].to_numpy()
-    refund, goods = orders.get("refund"), orders.sum(price * quantity * open_rows)
-    share = (refund / np.maximum(goods, 1e-300))[number] * open_rows
-    with np.errstate(all="ignore"):
-        items = refund[number] / price
-    fits = (share > 0) & (np.abs(items - items.round()) < 0.005) & (items.round() <= quantity)
-    fits[fits] = ~pd.Series(number[fits]).duplicated()
-    returned = np.where(share > 0.99, quantity, np.where(fits, items.round(), 0))
-    return returned, np.where((orders.sum(returned) > 0)[number], 1, 1 - share)
+    notes: list[str],
+) -> float:
+    """A total may be before or after refunds, and a subtotal before or after discounts."""
+    revenues = [orders.sum(np.maximum(values, 0)), orders.sum(values)]
+    if "total" not in orders.amounts:
+        revenues.append(orders.sum(np.where(values > 0, frame["listed"] * frame["quantity"], 0)))
+    stands = orders.sum((kinds == Kind.UNPAID) | (kinds == Kind.CANCELLED)) == 0
+    excess, concern, agreed = reconcile(orders, revenues, stands, frame, headers)
+    review.warn(concern)
+    notes += agreed
+    return excess
 
 
 def _settle_costs(
@@ -201,10 +158,8 @@ def _without_others(
         "an unpaid order": kinds == Kind.UNPAID,
         "no quantity": ~(frame["quantity"].abs() > 0).to_numpy(),
     }
-    gone, names = (
-        np.zeros(len(frame), bool),
-        listings["name"].mask(listings["name"] == "", listings["code"]),
-    )
+    gone = np.zeros(len(frame), bool)
+    names = listings["name"].mask(listings["name"] == "", listings["code"])
     for rule, rows in rules.items():
         if (rows := rows & ~gone).any():
             dropped = frame[rows].assign(product=lambda some: names.to_numpy()[some["product"]])

@@ -84,9 +84,9 @@ def row_kinds(
 
 def _meaning(value: str, vocabularies: Sequence[Vocabulary]) -> Kind | None:
     text = " ".join(re.sub(r"^wc-|[-_:]", " ", value).split())
-    for vocabulary in vocabularies:
-        for meaning, patterns in vocabulary.items():
-            if any(re.match(pattern, text) for pattern in patterns):
+    for words in (text, re.sub(r"^(?:order|payment|item) ", "", text)):
+        for meaning, patterns in (entry for one in vocabularies for entry in one.items()):
+            if any(re.match(pattern, words) for pattern in patterns):
                 return Kind[meaning.upper()]
     return None
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pipeline.studies.shop.data.reader.amounts import as_rate
 from pipeline.studies.shop.data.reader.columns import MONEY, TABLE, words
 from pipeline.studies.shop.data.reader.files import Export
+from pipeline.studies.shop.data.reader.meanings import as_rate
 from pipeline.studies.shop.data.reader.orders import Orders, free_shipping
 from pipeline.tables.datacheck.review import Concern, Review
 from pipeline.tables.names import quote
