@@ -135,7 +135,12 @@ def test_inspect_shows_the_reading_and_leaves_the_advice_alone(advised):
     before = hash_folder(advised.folder)
     result = CliRunner().invoke(main, ["inspect", str(file), "--out", str(out)])
     assert result.exit_code == 0, result.output
-    marks = ["price = 'price'", "a free sample", "now    29.99", "went on to buy 'Refill'"]
+    marks = [
+        "price = 'price'",
+        "a free sample",
+        f"now {advised.plan['current'][1]:>8.2f}",
+        "went on to buy 'Refill'",
+    ]
     assert [mark for mark in marks if mark not in result.output] == []
     page = (out / "inspect" / "Export-1-csv.html").read_text(encoding="utf-8")
     assert "<img" in page and MACHINE not in page and MACHINE in html.unescape(page)

@@ -195,10 +195,13 @@ def test_one_id_for_all_walk_in_customers_is_no_customer(read, name):
     assert found.states["series"]["guest_units"].sum() == guests
 
 
-def test_an_email_address_joins_a_customers_orders_as_a_guest_to_their_account(read):
+@pytest.mark.parametrize("header", ["Customer ID", "Customer"])
+def test_an_id_and_an_email_address_stand_in_for_each_other(read, header):
     email = "C" + LINES["Customer"].astype(str) + "@example.com"
     ids = LINES["Customer"].where(LINES.index % 2 == 0, 0)
-    found = read(BARE.assign(Customer=ids, Email=email.where(LATE, email.str.lower())))
+    email = email.where(LATE, email.str.lower()).mask(LINES["Customer"] % 9 == 0)
+    ids = ids.mask(LINES["Customer"] % 9 == 0, LINES["Customer"])
+    found = read(BARE.drop(columns="Customer").assign(**{header: ids, "Email": email}))
     assert len(found.cleaned.customers) == LINES["Customer"].nunique()
     assert found.states["series"]["guest_units"].sum() == 0
 

@@ -62,7 +62,8 @@ def clean(
     """
     trade, visits, by_role = _divide(lines, roles, settings.period, review)
     ids, calendar = lines.frame["customer"].cat.categories, trade.calendar
-    lines.frame.drop(columns=lines.frame.columns, inplace=True)
+    for name in list(lines.frame):
+        del lines.frame[name]
     periods = pd.DataFrame({"period": calendar.labels, "start": calendar.edges[:-1]})
     periods = periods.assign(days=np.diff(calendar.edges), unit=calendar.unit)
     consumables = list(lines.catalogue.names[roles == CONSUMABLE])

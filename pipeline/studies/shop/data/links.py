@@ -11,7 +11,7 @@ from pipeline.studies.shop.data.packs import by_name, family, pieces
 from pipeline.studies.shop.data.reader.catalogue import Catalogue, matching, name_key
 from pipeline.studies.shop.data.reader.columns import TABLE
 from pipeline.studies.shop.data.reader.lines import PRICES, Lines
-from pipeline.studies.shop.model import DURABLE
+from pipeline.studies.shop.model import CONSUMABLE, DURABLE
 from pipeline.studies.shop.settings import Products
 from pipeline.tables.datacheck.review import Concern, Review, listed
 from pipeline.tables.names import quote
@@ -51,6 +51,8 @@ def link_products(
         True: lives["first_rate"] * (lives["first"] - lives["first"].min()),
         False: lives["last_rate"] * (lives["last"].max() - lives["last"]),
     }
+    # Only the roles that the user named say which products belong together.
+    named = np.where(np.isin(roles, [DURABLE, CONSUMABLE]), roles, "")
     waiting = [int(product) for product in lives.index if roles[product]]
     while waiting:
         product = waiting.pop()
@@ -59,13 +61,13 @@ def link_products(
             if product in linked or not missed[earlier][product] > MISSED_LINES:
                 continue
             free = lives.drop(list(successor if earlier else successor.values()), errors="ignore")
-            other = _counterpart(product, earlier, lives, free, catalogue, roles)
+            other = _counterpart(product, earlier, lives, free, catalogue, named)
             if other is None:
                 continue
             old, new = (other, product) if earlier else (product, other)
             successor[old] = new
             waiting += [other] * (not roles[other])
-            roles[other] = roles[product]
+            roles[other], named[other] = roles[product], named[product]
             day = np.datetime64(int(lives["first"][new]), "D")
             same = _named_alike(old, new, lives, catalogue)
             (sure if same else guessed).append(
@@ -147,9 +149,10 @@ def _counterpart(
             continue
         # In a catalogue that changes all the time, only the names can tell.
         by_timing = prompt[other] and steady[other] and quiet
+        pair: tuple[int, int] = (other, product) if earlier else (product, other)
         by_role = roles[other] and (quiet or prompt[other])
         if (
-            _named_alike(*((other, product) if earlier else (product, other)), lives, catalogue)
+            _named_alike(*pair, lives, catalogue)
             or by_timing
             or by_role
             or (alike > ALIKE and prompt[other] and steady[other])
@@ -163,7 +166,7 @@ def _counterpart(
 def _merged(
     lines: Lines, successor: dict[int, int], roles: np.ndarray, sizes: np.ndarray
 ) -> tuple[Lines, np.ndarray]:
-    """A pack that changed its size is restated in today's, so that the change shows in its price."""
+    """A pack that changed its size is restated in today's, so its price shows the change."""
     catalogue = lines.catalogue
     latest = np.arange(len(roles))
     for _ in successor:

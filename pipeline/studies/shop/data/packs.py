@@ -82,7 +82,7 @@ def describe_packs(
     as one whatever its name and price.
     """
     by_product = sales.groupby("product")
-    table = by_product.agg(items=("quantity", "sum"), last=("day", "max"))
+    table = by_product.agg(items=("quantity", "sum"), last=("day", "max"), lines=("day", "size"))
     table = table.assign(price=_relative_prices(sales), product=catalogue.labels[table.index])
     table = table.rename_axis(None).sort_values(["items", "product"], ascending=[False, True])
     names = pd.Series(catalogue.names[table.index], table.index)
@@ -103,8 +103,9 @@ def describe_packs(
     in_name = names.map(lambda name: refills_in(name, consumables) if role == DURABLE else 0.0)
     table["refills"] = kits.fillna(in_name)
 
+    sizeable = table[["items", "lines"]]
     on_sale = table["last"] >= sales["day"].quantile(0.9)
-    fit = on_sale & each.notna() & (table["items"] >= 0.05 * table["items"][on_sale].max())
+    fit = on_sale & each.notna() & (sizeable >= 0.05 * sizeable[on_sale].max()).all(axis=1)
     fit = fit if fit.any() else each.notna()
     alone = fit & (table["refills"] == 0)
     fit = alone if alone.any() else fit

@@ -11,7 +11,7 @@ from pipeline.studies.shop.data.cleaning import Cleaned, clean
 from pipeline.studies.shop.data.links import link_products
 from pipeline.studies.shop.data.prices.lists import ONE_LIST
 from pipeline.studies.shop.data.reader.columns import TABLE
-from pipeline.studies.shop.data.reader.files import Export, Specs, read_export
+from pipeline.studies.shop.data.reader.files import OTHER, Export, Specs, read_export
 from pipeline.studies.shop.data.reader.lines import Lines, plain_lines
 from pipeline.studies.shop.model import CONSUMABLE, DURABLE
 from pipeline.studies.shop.settings import Ingest, Products
@@ -35,7 +35,7 @@ def read_log(
     count = len(export.frame)
     ours = export.frame.drop(columns=list(export.others))
     overlap = overlapping_parts(
-        TABLE, ours, [name for name in ("date", "customer") if name in ours]
+        TABLE, ours, [name for name in ("date", "customer", "email") if name in ours]
     )
     del ours
     export.frame = review.drop(export.frame, overlap)
@@ -56,7 +56,7 @@ def read_log(
 
 
 def _columns(export: Export, splitting: set[str]) -> list[str]:
-    ours = {n: header for n, header in export.headers.items() if not n.startswith("column ")}
+    ours = {n: header for n, header in export.headers.items() if not n.startswith(OTHER)}
     used = [f"{name.replace('_', ' ')} = {quote(header)}" for name, header in ours.items()]
     others = [h for h in export.headers.values() if h not in ours.values()]
     used += [f"price list = {quote(header)}" for header in others if header in splitting]

@@ -29,7 +29,7 @@ def assign_roles(lines: Lines, chosen: Products) -> np.ndarray:
             return np.array([CONSUMABLE], object)
         raise SettingsError(_what_to_type(lines))
     durable, consumable = (
-        _chosen(lines, role, getattr(chosen, role)) for role in (DURABLE, CONSUMABLE)
+        named_products(lines, role, getattr(chosen, role)) for role in (DURABLE, CONSUMABLE)
     )
     kits = ~np.isnan(by_name(chosen.kits, catalogue, "products.kits"))
     refills = list(catalogue.names[consumable & ~durable])
@@ -113,7 +113,7 @@ def suggestion(lines: Lines, table: pd.DataFrame) -> list[str]:
     return [*text, f"For advice, add, with what one item costs you: {shlex.join(words)}"]
 
 
-def _chosen(lines: Lines, role: str, patterns: tuple[str, ...]) -> np.ndarray:
+def named_products(lines: Lines, role: str, patterns: tuple[str, ...]) -> np.ndarray:
     chosen = np.zeros(len(lines.catalogue.labels), bool)
     for pattern in patterns:
         hits = matching(lines.catalogue.aliases, pattern)

@@ -17,8 +17,9 @@ from pipeline.studies.shop.data.prices.lists import ONE_LIST
 from pipeline.studies.shop.data.reader.files import Specs
 from pipeline.studies.shop.data.reader.lines import Lines
 from pipeline.studies.shop.data.reading import read_log
-from pipeline.studies.shop.data.roles import assign_roles, best_sellers, suggestion
+from pipeline.studies.shop.data.roles import assign_roles, best_sellers, named_products, suggestion
 from pipeline.studies.shop.data.states import build_states
+from pipeline.studies.shop.model import DURABLE
 from pipeline.studies.shop.report.histories import NOTE, price_panel, sparkline
 from pipeline.studies.shop.settings import Products, Settings
 from pipeline.tables.cleaning import Cleaning
@@ -48,8 +49,12 @@ def inspect_log(run: Run, path: Path) -> Inspection:
 
     def choose(lines: Lines, chosen: Products) -> np.ndarray:
         """The named products, or else each best seller in a role of its own."""
-        if chosen.consumable or chosen.durable:
+        if chosen.consumable:
             return assign_roles(lines, chosen)
+        if chosen.durable:
+            return np.where(named_products(lines, DURABLE, chosen.durable), DURABLE, "").astype(
+                object
+            )
         table = best_sellers(lines)
         pairs.extend(suggestion(lines, table))
         roles = np.full(len(lines.catalogue.labels), "", object)

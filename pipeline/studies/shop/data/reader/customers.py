@@ -12,6 +12,7 @@ _PLACEHOLDER = re.compile(
     r"0+|9{3,}|guest.*|gast|anonym.*|unknown|walkin.*|cash(sale|customer)?|none.*"
     r"|no(customer|email|mail|reply).*|default.*|counter|laufkund.*"
 )
+_ID = re.compile(r"^id|(?:id|number|no|nr|nummer|key|code|ref)$")
 # An id stands for many people if it has this many times the lines of the 90th percentile of
 # customers: the first where it looks like a placeholder, the second where it does not.
 TIMES_IF_NAMED, TIMES_OTHERWISE = 3, 30
@@ -23,19 +24,23 @@ def identify(raw: pd.DataFrame, headers: dict[str, str]) -> tuple[pd.Categorical
     if "customer" not in raw and "email" not in raw:
         return pd.Categorical.from_codes(np.full(len(raw), -1), pd.Index([], dtype="str")), notes
     first, *second = (name for name in ("customer", "email") if name in raw)
+    # A column that does not call itself an id may hold people's names, which are not unique.
+    if second and not _ID.search(plain(headers[first])):
+        first, second = "email", ["customer"]
     codes, names = _people(raw.pop(first), raw["date"], notes)
-    if second:
-        emails, addresses = _people(raw.pop("email"), raw["date"], notes)
-        emails[~np.append(addresses.str.contains("@"), False)[emails]] = -1
-        both, lacking = (codes >= 0) & (emails >= 0), (codes < 0) & (emails >= 0)
-        person = len(names) + np.arange(len(addresses))
-        person[emails[both]] = codes[both]
-        codes[lacking] = person[emails[lacking]]
-        merged, names = pd.factorize(names.append(addresses), sort=True)
+    for name in second:
+        others, their_names = _people(raw.pop(name), raw["date"], notes)
+        if name == "email":
+            others[~np.append(their_names.str.contains("@"), False)[others]] = -1
+        both, lacking = (codes >= 0) & (others >= 0), (codes < 0) & (others >= 0)
+        person = len(names) + np.arange(len(their_names))
+        person[others[both]] = codes[both]
+        codes[lacking] = person[others[lacking]]
+        merged, names = pd.factorize(names.append(their_names), sort=True)
         codes = np.append(merged, -1)[codes]
         if lacking.any():
-            rows = counted(lacking.sum(), "row")
-            notes.append(f"{quote(headers['email'])} names the customer in {rows} that have no id.")
+            rows = f"{counted(lacking.sum(), 'row')} where {quote(headers[first])} does not"
+            notes.append(f"{quote(headers[name])} names the customer in {rows}.")
     return pd.Categorical.from_codes(codes, names).remove_unused_categories(), notes
 
 

@@ -103,8 +103,9 @@ class Discounts:
         if words(self.export.headers["discount"]) & {"amount", "value"}:
             return [line, each, rate]
         shares = values.max() <= 1 and np.median(values) < 1
-        # As money, these would take half or more off the cheaper lines.
-        percentages = len(np.unique(values)) <= 25 and np.mean(values >= worth / 2) > 0.05
+        # As money, these would often take half off a line, or all of some.
+        too_much = np.mean(values >= worth / 2) > 0.3 or np.mean(values > worth) > 0.02
+        percentages = len(np.unique(values)) <= 25 and too_much
         return [rate, line, each] if shares or percentages else [line, each, rate]
 
     def _best(

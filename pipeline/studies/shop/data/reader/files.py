@@ -31,6 +31,8 @@ LIST_WORDS = {
     *("channel", "source", "marketplace", "group", "segment", "tier", "type", "role", "list"),
     *("subscription", "subscriber", "plan", "member", "tags", "wholesale"),
 }
+# Put before the header of a column that we have no name for, so that it cannot pass for ours.
+OTHER = "column "
 PLAIN = {"customer", "date", "product", "code", "quantity", "price", "order", "cost", "pack"}
 
 
@@ -94,7 +96,7 @@ def read_export(
     brief = [c for c in columns if c.name != "order" or small or set(found) - PLAIN]
 
     def read(ours: list[ColumnSpec], others: Sequence[str]) -> Export:
-        extra = {f"column {header}": header for header in dict.fromkeys(others)}
+        extra = {OTHER + header: header for header in dict.fromkeys(others)}
         frame = _read(folder, spec, options, ours, found, extra)
         headers = {c.name: found[c.name][0] for c in ours if c.name not in frame.attrs["absent"]}
         return Export(
@@ -102,7 +104,7 @@ def read_export(
             headers | extra,
             known.layout(rows[0]),
             tuple(extra),
-            tuple(f"column {header}" for header in named),
+            tuple(OTHER + header for header in named),
             tuple(h for h in unused if h not in others),
             tuple(frame.attrs["warnings"]),
         )

@@ -11,7 +11,7 @@ from pipeline.studies.shop.data.reader.catalogue import Catalogue, find_listings
 from pipeline.studies.shop.data.reader.columns import TABLE, words
 from pipeline.studies.shop.data.reader.currencies import exchange_rates
 from pipeline.studies.shop.data.reader.customers import identify
-from pipeline.studies.shop.data.reader.files import Export, Specs
+from pipeline.studies.shop.data.reader.files import OTHER, Export, Specs
 from pipeline.studies.shop.data.reader.meanings import grows_with_quantity
 from pipeline.studies.shop.data.reader.orders import Orders, group_orders, reconcile
 from pipeline.studies.shop.data.reader.refunds import mark_refunds
@@ -86,7 +86,10 @@ def plain_lines(export: Export, specs: Specs, settings: Ingest, review: Review) 
             frame[name] *= factor
         frame["listed"] = frame["listed"].where(factor == 1, frame["listed"].round(2))
     named = [
-        name for name in raw if name in export.named or _may_name_lists(raw[name], headers[name])
+        name
+        for name in raw
+        if name.startswith(OTHER)
+        and (name in export.named or _may_name_lists(raw[name], headers[name]))
     ]
     frame[named] = raw[named]
     frame = _without_others(frame, kinds, listings, review)

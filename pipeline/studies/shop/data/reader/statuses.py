@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.studies.shop.data.reader.columns import TABLE
-from pipeline.studies.shop.data.reader.files import Export
+from pipeline.studies.shop.data.reader.files import OTHER, Export
 from pipeline.tables.datacheck.review import Concern, Review, counted, listed
 from pipeline.tables.names import quote
 
@@ -54,8 +54,8 @@ def row_kinds(
         counts = np.bincount(codes + 1, minlength=len(values) + 1)[1:]
         unknown = np.array([meaning is None for meaning in meanings], bool)
         if name == "line_type" and counts[unknown].sum() > counts.sum() / 2:
-            raw[f"column {header}"] = raw.pop(name)
-            export.headers[f"column {header}"] = export.headers.pop(name)
+            raw[OTHER + header] = raw.pop(name)
+            export.headers[OTHER + header] = export.headers.pop(name)
             continue
         del raw[name]
         found = np.array([*(meaning or Kind.SALE for meaning in meanings), Kind.SALE], np.int8)
