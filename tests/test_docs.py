@@ -18,7 +18,7 @@ def run_commands(page, folder, after=""):
     """Run the page's shell blocks that follow the heading `after`, as if in a checkout."""
     (folder / "examples").symlink_to(ROOT / "examples")
     (folder / ".venv").symlink_to(sys.prefix)
-    text = page.read_text().partition(after)[2].partition("\n## ")[0] if after else page.read_text()
+    text = page.read_text().partition(after)[2].partition("\n##")[0] if after else page.read_text()
     script = "".join(re.findall(r"```sh\n(.*?)```", text, flags=re.DOTALL))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
@@ -45,7 +45,7 @@ def test_the_tutorials_commands_run(tmp_path):
 
 
 def test_the_ebooks_example_runs_on_the_complete_journey(tmp_path):
-    printed = run_commands(ROOT / "examples" / "README.md", tmp_path, after="## ebooks")
+    printed = run_commands(ROOT / "examples" / "README.md", tmp_path, after="### ebooks")
     assert "84.51°" in printed
     assert "954 book lines" in printed
     assert "a weak prior decided" in printed and "Plan: keep today's prices" in printed

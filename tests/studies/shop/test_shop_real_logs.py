@@ -55,3 +55,11 @@ def test_dominicks_juices_have_their_zones_prices_and_last_years_takings(public_
     assert advice.table("price", "checks").query("check != 'gain'")["passed"].all()
     revenue = advice.table("states", "series")["revenue"].sum()
     assert revenue == pytest.approx(rows["Units"] @ rows["Price"], rel=0.002)
+
+
+def test_the_first_row_of_bayesms_table_becomes_cartons_and_their_price():
+    row = {"store": 2, "brand": 1, "week": 40, "logmove": 9.02, "profit": 38.0}
+    table = pd.DataFrame([row | {f"price{n}": 0.0605 / n for n in range(1, 12)}])
+    totals = runpy.run_path(str(EXAMPLES / "dominicks_juice.py"))["weekly_totals"](table)
+    week = pd.Timestamp("1990-06-14")
+    assert totals.iloc[0].tolist() == [week, 2, "Tropicana Premium 64 oz", 129, 3.87, 2.4]

@@ -13,6 +13,7 @@ from pipeline.studies.shop.data import costs
 from pipeline.studies.shop.data.checks import Check, before_advice, check_gain
 from pipeline.studies.shop.data.fitted import held_prices, read_demand
 from pipeline.studies.shop.data.stored import Stored
+from pipeline.studies.shop.model import DURABLE
 from pipeline.studies.shop.settings import Plan, Price
 from pipeline.studies.shop.supply.books import ShopBooks
 from pipeline.studies.shop.supply.plan import keep_prices, plan_prices
@@ -84,6 +85,8 @@ def advise_prices(
         if stopped := list(dict.fromkeys(one.check for one in failed())):
             waived = ",".join(f'"{name}"' for name in stopped)
             notes.append(f"If all is as it should be, go on with --set 'price.waive=[{waived}]'.")
+    if DURABLE not in names and price.durable_cost != "log":
+        notes.append("The durable's cost is not used, since no --durable was named.")
     notes += [
         f"A failed check was waived. {one.finding}"
         for one in checks

@@ -139,6 +139,9 @@ def _read(
 ) -> pd.DataFrame:
     others = [ColumnSpec(name, "text", optional=True, nullable=True, coded=True) for name in extra]
     mapping = {c.name: found[c.name] for c in ours} | {n: (header,) for n, header in extra.items()}
-    values = {name: v for name, v in options.values.get(TABLE, {}).items() if name in mapping}
+    given = options.values.get(TABLE, {})
+    if absent := [name for name in given if name not in found]:
+        raise SettingsError(f"input.values.{TABLE}.{absent[0]}: no column is read as {absent[0]}.")
+    values = {name: given[name] for name in given if name in mapping}
     mapped = options.model_copy(update={"columns": {TABLE: mapping}, "values": {TABLE: values}})
     return read_tables({TABLE: replace(spec, columns=(*ours, *others))}, folder, mapped)[TABLE]
