@@ -28,7 +28,7 @@ def main() -> None:
                 for log in decisions.LOGS
                 for row in decisions.summarise(decisions.score_shops(log, arguments.shops))
             ]
-            shares = ("Share of the gain", "Shops weighed alike", "Where no gain was too large")
+            shares = ("Share of the gain", "Stopped by `gain`", "Share, if waived")
             rest = ("Lost over 0.5%", "Worst", "Kept", "Band held")
             table(("Log", "Method", *shares, *rest), rows)
         if "cdnow" in parts:

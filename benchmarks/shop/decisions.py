@@ -39,10 +39,16 @@ def score_shop(number: int, size: int, features: tuple[str, ...], customers: boo
         return []
     ours = {"shop": number, "method": "dynprice", **score_trial(trial)}
     ours["too_good"] = any(one.check == "gain" and not one.passed for one in trial.priced.checks)
+    ours["waived"] = ours["earned"]
+    if ours["too_good"]:
+        changes["price"] = {"waive": ["gain"]}
+        settings = load_settings(STUDY.settings, STUDY.specs, "paper", changes)
+        ours["waived"] = score_trial(run_trial(settings, number, number, customers))["earned"]
     if features or not customers:
         return [ours]
     earned = float(gains(trial.truth, trial.menu, markup_prices(trial)[None])[1][0])
     rule = {"method": "log-log", "earned": earned, "advice": "change", "band_held": np.nan}
+    rule |= {"too_good": False, "waived": earned}
     return [ours, ours | rule]
 
 
@@ -62,16 +68,15 @@ def markup_prices(trial: Trial) -> np.ndarray:
 def summarise(scores: pd.DataFrame) -> list[tuple[str, ...]]:
     rows = []
     for method, own in scores.groupby("method", sort=False):
-        share, possible = (own[n] / own["true_status_quo"].abs() for n in ("earned", "attainable"))
+        share = own["earned"] / own["true_status_quo"].abs()
         # A plan that a check stopped has no band.
         held = own["band_held"][own["gain_high"] > own["gain_low"]].astype(float).mean()
-        modest = own[~own["too_good"]]
         rows.append(
             (
                 str(method),
                 f"{own['earned'].sum() / own['attainable'].sum():.0%}",
-                f"{share.sum() / possible.sum():.0%}",
-                f"{modest['earned'].sum() / modest['attainable'].sum():.0%} in {len(modest)}",
+                str(own["too_good"].sum()),
+                f"{own['waived'].sum() / own['attainable'].sum():.0%}",
                 f"{(share < -0.005).sum()} of {len(own)}",
                 f"{min(share.min(), 0):.1%}",
                 f"{(own['advice'] == 'keep').mean():.0%}",

@@ -67,6 +67,8 @@ def test_each_product_has_its_own_cost_or_is_said_to_have_an_assumed_one(shelf):
     assert "assumed, in proportion to the price: Refill Colour 12.00" in notes[0]
     rows, notes = costed(shelf[1], {"refill colour": 24, "Refill*": 5}, refill="log")
     assert (rows["cost"].tolist()[1:], notes) == ([165, 5, 24, 15], [])
+    rows, notes = costed(shelf[1], {"Refill Black": 5}, refill=24.0)
+    assert (rows["cost"].tolist()[2:], notes) == ([5, 24, 15], [])
     with pytest.raises(SettingsError, match="Did you mean 'Refill Colour'"):
         costed(shelf[1], {"Refill Color": 24})
 
@@ -230,6 +232,19 @@ def test_a_gain_of_over_a_half_stops_the_advice_unless_waived(again, trial):
     waived = again(settings=dear | {"price.waive": "gain"})
     assert waived.advice.steady.gain > checks.GAIN * abs(waived.advice.steady.status_quo)
     assert "was waived" in " ".join(waived.notes)
+
+
+def test_where_the_curve_may_bend_the_step_is_shorter_and_likely_to_gain(run):
+    """Constant elasticity 2 and a cost of 8 put the best price at 16, below all that were tried."""
+    rng, price = np.random.default_rng(1), np.repeat([18.0, 22, 19, 23, 20], 6)
+    units = rng.poisson(3000 * (price / 20) ** -2 * np.exp(0.02 * rng.standard_normal(30)))
+    months = pd.date_range("2022-01", periods=30, freq="MS")
+    totals = pd.DataFrame({"Month": months, "Product": "Refill", "Price": price, "Units": units})
+    own = {"products__durable": [], "price__consumable_cost": 8, "plan__reach": 0.4}
+    read = run(totals, "price", estimate__draws=200, **own)
+    assert 16 < read("price/plan")["price"][0] < 19.4
+    assert read("price/plan_value")["chance_of_gain"][0] >= 0.8
+    assert "A longer step" in " ".join(read("price/plan_summary")["text"])
 
 
 def test_sales_that_rise_with_the_price_get_no_advice(read, shop_settings):

@@ -10,7 +10,7 @@ from pipeline.pricing.bounds import Menu, by_product
 from pipeline.pricing.plans import Advice
 from pipeline.reporting.money import money, percent
 from pipeline.studies.shop.data import costs
-from pipeline.studies.shop.data.checks import Check, before_advice, check_gain
+from pipeline.studies.shop.data.checks import Check, before_advice, check_gain, on_failures
 from pipeline.studies.shop.data.fitted import held_prices, read_demand
 from pipeline.studies.shop.data.stored import Stored
 from pipeline.studies.shop.model import DURABLE
@@ -64,45 +64,29 @@ def advise_prices(
     def failed() -> list[Check]:
         return [one for one in checks if not one.passed and one.check not in price.waive]
 
-    def keep() -> Advice:
-        reasons = [*held.values()] * (len(held) == len(names)) + [one.finding for one in failed()]
-        return keep_prices(books, menu, " ".join(reasons))
-
     # After a poor forecast there is still a best guess to test. After any other failure, none.
-    if len(held) == len(names) or {one.check for one in failed()} - {"forecast"}:
-        advice = keep()
-    else:
-        advice = plan_prices(books, menu, held, [one.finding for one in failed()], seed)
+    free, advice = len(held) < len(names), None
+    if free and all(one.check == "forecast" for one in failed()):
+        advice, shorter = plan_prices(books, menu, held, [one.finding for one in failed()], seed)
         checks.append(check_gain(advice.steady.gain, advice.steady.status_quo))
-        advice = keep() if checks[-1] in failed() else advice
-    if len(held) < len(names):
-        if not stored.log.followed and advice.steady.advice == "change" and not plan.bounds:
-            step = percent(plan.reach)
-            notes.append(
-                f"On totals alone we move a price by {step} at most. Ask again after that step."
-            )
+    if advice is None or checks[-1] in failed():
+        reasons = [*held.values()] * (not free) + [one.finding for one in failed()]
+        advice = keep_prices(books, menu, " ".join(reasons))
+    elif shorter:
+        notes.append("A longer step would gain more on average, but is too likely to lose.")
+    elif not stored.log.followed and advice.steady.advice == "change" and not plan.bounds:
+        step = percent(plan.reach)
+        notes.append(f"On totals alone we move a price by {step} at most. Ask again after that.")
+    if free:
         notes += [f"{why} We advise no change to that price." for why in held.values()]
-        if stopped := list(dict.fromkeys(one.check for one in failed())):
-            waived = ",".join(f'"{name}"' for name in stopped)
-            notes.append(f"If all is as it should be, go on with --set 'price.waive=[{waived}]'.")
+        notes += on_failures(checks, price.waive)
     if DURABLE not in names and price.durable_cost != "log":
         notes.append("The durable's cost is not used, since no --durable was named.")
-    notes += [
-        f"A failed check was waived. {one.finding}"
-        for one in checks
-        if not one.passed and one.check in price.waive
-    ]
-    notes += [
-        f"{row.product} last sold at {money(row.promoted_at, unit)}, which is read as a promotion. "
-        "If it is the new regular price, lower the setting states.longest_promotion."
-        for row in stored.roles.dropna(subset="promoted_at").itertuples()
-    ]
     levels = advice.steady.best.levels[0] if advice.steady.advice == "change" else menu.current
     changes = dict(zip(menu.products, levels / menu.current, strict=True))
     price_list = costs.new_price_list(rows, changes, floors=not plan.bounds)
-    return Priced(
-        books, advice, price_list, checks, notes + _assumptions(stored, fit["market"].iloc[0])
-    )
+    notes += _assumptions(stored, fit["market"].iloc[0], unit)
+    return Priced(books, advice, price_list, checks, notes)
 
 
 def _menu(stored: Stored, rows: pd.DataFrame, books: ShopBooks, settings: Plan) -> Menu:
@@ -138,8 +122,12 @@ def _menu(stored: Stored, rows: pd.DataFrame, books: ShopBooks, settings: Plan) 
     return Menu(books.names, current, lower, upper, round(stored.log.per_year))
 
 
-def _assumptions(stored: Stored, market: pd.Series) -> list[str]:
-    notes = []
+def _assumptions(stored: Stored, market: pd.Series, unit: str) -> list[str]:
+    notes = [
+        f"{row.product} last sold at {money(row.promoted_at, unit)}, which is read as a promotion. "
+        "If it is the new regular price, lower the setting states.longest_promotion."
+        for row in stored.roles.dropna(subset="promoted_at").itertuples()
+    ]
     if not stored.log.followed and stored.log.durable is not None:
         notes.append(
             "The log does not follow customers, so the owners are worked out from past sales of "

@@ -50,6 +50,16 @@ def before_advice(
     ]
 
 
+def on_failures(checks: list[Check], waived: Collection[str]) -> list[str]:
+    """What was waived, and how to waive the rest."""
+    failed = [one for one in checks if not one.passed]
+    notes = [f"A failed check was waived. {one.finding}" for one in failed if one.check in waived]
+    if rest := dict.fromkeys(f'"{one.check}"' for one in failed if one.check not in waived):
+        names = ",".join([*(f'"{name}"' for name in waived), *rest])
+        notes.append(f"If all is as it should be, go on with --set 'price.waive=[{names}]'.")
+    return notes
+
+
 def check_gain(gain: float, status_quo: float) -> Check:
     if gain <= GAIN * abs(status_quo):
         return Check("gain", True, "The gain is under half of the profit at today's prices.")

@@ -26,26 +26,10 @@ def with_costs(
 ) -> tuple[pd.DataFrame, list[str]]:
     """The price lists with each row's `cost` and `cost_from`, and what the user should know.
 
-    A cost that the user gave outranks the log's, and holds for the product's other packs too.
+    A cost that the user gave outranks the log's, and the product's other packs follow it.
     Failing both, a product is taken to earn the reference's margin, in percent.
     """
-    rows, notes = rows.assign(cost=np.nan, cost_from=""), []
-    for role, cost in by_role.items():
-        reference = rows["product"][rows["role"] == role].iloc[0]
-        rows.loc[rows["product"] == reference, "cost"] = np.nan if cost == "log" else cost
-    # The narrower pattern counts, in whatever order they were given.
-    hits = {pattern: matching(rows["names"], pattern) for pattern in by_name}
-    for pattern in sorted(hits, key=lambda pattern: -hits[pattern].sum()):
-        if not hits[pattern].any():
-            raise SettingsError(
-                f"--cost {quote(pattern)}: no durable or consumable has that name or code. "
-                + suggest(pattern, rows["product"].unique()[:200])
-            )
-        # One cost for several packs of a thing is that of the smallest.
-        smallest = rows["size"][hits[pattern]].groupby(rows["family"]).transform("min")
-        chosen = hits[pattern] & (rows["size"] == smallest.reindex(rows.index))
-        rows.loc[hits[pattern], "cost"] = np.nan
-        rows.loc[chosen, "cost"] = by_name[pattern]
+    rows, notes = rows.assign(cost=_given(rows, by_role, by_name), cost_from=""), []
 
     def fill(values: pd.Series, source: str) -> None:
         empty = (rows["cost_from"] == "") & values.notna()
@@ -57,8 +41,11 @@ def with_costs(
         return (usual * rows["size"]).where(rows["refills"] == 0)
 
     fill(rows["cost"], GIVEN)
+    logged = rows["log_cost"].fillna(rows.groupby("product")["log_cost"].transform("first"))
+    packs = [rows["role"], rows["family"]]
+    fill(logged * (rows["cost"] / logged).groupby(packs).transform("first"), BY_SIZE)
     fill(by_size(), BY_SIZE)
-    fill(rows["log_cost"].fillna(rows.groupby("product")["log_cost"].transform("first")), FROM_LOG)
+    fill(logged, FROM_LOG)
     fill(by_size(), BY_SIZE)
     for role, (first, *_) in rows.groupby("role", sort=False).groups.items():
         name, own = rows["product"][first], rows["role"] == role
@@ -82,6 +69,30 @@ def with_costs(
     return rows, notes + _cautions(rows, each, unit)
 
 
+def _given(
+    rows: pd.DataFrame, by_role: Mapping[str, float | str], by_name: Mapping[str, float]
+) -> pd.Series:
+    """The user's own costs. A role's is that of its first product which no pattern names."""
+    costs, named = pd.Series(np.nan, rows.index), np.zeros(len(rows), bool)
+    hits = {pattern: matching(rows["names"], pattern) for pattern in by_name}
+    # The narrower pattern counts, in whatever order they were given.
+    for pattern in sorted(hits, key=lambda pattern: -hits[pattern].sum()):
+        if not (own := hits[pattern]).any():
+            raise SettingsError(
+                f"--cost {quote(pattern)}: no durable or consumable has that name or code. "
+                + suggest(pattern, rows["product"].unique()[:200])
+            )
+        # One cost for several packs of a thing is that of the smallest.
+        smallest = rows["size"][own].groupby(rows["family"]).transform("min")
+        costs[own] = np.where(rows["size"][own] == smallest, by_name[pattern], np.nan)
+        named |= own
+    for role, cost in by_role.items():
+        free = rows[(rows["role"] == role) & ~rows["family"].isin(rows["product"][named])]
+        if cost != "log" and len(free):
+            costs[rows["product"] == free["product"].iloc[0]] = cost
+    return costs
+
+
 def _cautions(rows: pd.DataFrame, reference: pd.DataFrame, unit: str) -> list[str]:
     notes, shown = [], rows[rows["on_sale"]].drop_duplicates("product")
     differs = ~np.isclose(rows["cost"] / rows["size"], reference["cost"])[shown.index]
@@ -91,6 +102,9 @@ def _cautions(rows: pd.DataFrame, reference: pd.DataFrame, unit: str) -> list[st
             f"These costs are assumed, in proportion to the price: {listed(costs)}. Give the true "
             'ones with --cost "NAME=COST".'
         )
+    losing = shown[(break_even(shown) == 1) & (shown["cost"] <= shown["highest"])]
+    if len(losing):
+        notes.append(f"At today's price, there is no margin on {listed(list(losing['product']))}.")
     # A durable may well be sold at a loss, but hardly at a third of its cost.
     dear = shown[shown["cost"] > shown["highest"] * np.where(shown["role"] == DURABLE, 3, 1)]
     return notes + [

@@ -113,7 +113,7 @@ def describe_packs(
     reference = smallest.idxmin() if len(smallest) else fit.idxmax()
     table["size"] = (table["size"] / table["size"][reference]).round(6)
     # A kit, or a pack whose size the user gave, is the reference's own unless its name says whose.
-    kind = names.map(family)
+    kind = names.map(name_key if role == DURABLE else family)
     unplaced = (own.notna() | (table["refills"] != 0)) & ~kind.duplicated(keep=False)
     kind = kind.mask(unplaced, kind[reference])
     table = table.assign(kind=kind).loc[[reference, *table.index.drop(reference)]]

@@ -21,7 +21,7 @@ from pipeline.studies.shop.data.stored import Stored
 from pipeline.studies.shop.data.world import COLOUR, Shop, TrueBooks, draw_shop
 from pipeline.studies.shop.demand.estimate import Choices, Estimate
 from pipeline.studies.shop.model import CONSUMABLE, DURABLE
-from pipeline.studies.shop.settings import PATTERNS, Price, Products, Settings
+from pipeline.studies.shop.settings import PATTERNS, Products, Settings
 from pipeline.tables.cleaning import Cleaning
 from pipeline.tables.datacheck.review import Review
 from pipeline.tables.options import InputSettings
@@ -59,9 +59,10 @@ def run_trial(settings: Settings, number: int, seed: int, customers: bool = True
     estimate, fit = fit_tables(
         stored, Choices(discount, own.market_size, own.draws, own.fixed), own.held_out, rng
     )
-    price = Price(durable_cost=shop.costs[0], consumable_cost=shop.costs[1], costs={}, waive=())
-    if "Cost" in sales:
-        price = Price(durable_cost="log", consumable_cost="log", costs={}, waive=())
+    costs = ("log", "log") if "Cost" in sales else shop.costs
+    price = settings.price.model_copy(
+        update={"durable_cost": costs[0], "consumable_cost": costs[1]}
+    )
     priced = advise_prices(stored, fit, price, settings.plan, discount, "", seed)
 
     seen = [*shop.regular[shop.earlier :].T]

@@ -11,7 +11,7 @@ from pipeline.studies.shop.settings import Settings
 from pipeline.workflow.context import Context
 from pipeline.workflow.montecarlo import run_montecarlo
 
-USED = ("simulate", "checks", "ingest", "states", "model", "estimate", "plan")
+USED = ("simulate", "checks", "ingest", "states", "model", "estimate", "price", "plan")
 
 
 def run(context: Context[Settings]) -> None:

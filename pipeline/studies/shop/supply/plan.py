@@ -15,15 +15,16 @@ PARTS_OF_THE_WAY, SMALLEST_STEP = (0.75, 0.5, 0.25), 0.03
 
 def plan_prices(
     books: ShopBooks, menu: Menu, held: Collection[str], doubts: Sequence[str], seed: int
-) -> Advice:
-    """The prices of the roles in `held` stay as they are."""
+) -> tuple[Advice, bool]:
+    """The advice, and whether it stops short of the best. The roles in `held` keep their prices."""
     still = np.isin(books.roles, list(held))
     lower, upper = (np.where(still, menu.current, end) for end in (menu.lower, menu.upper))
     allowed = replace(menu, lower=lower, upper=upper)
     advice = advise(books, allowed, seed, doubts, test=False)
+    shorter = None
     if not doubts and advice.steady.advice == "keep":
-        advice = _shorter_step(books, allowed, advice.steady.best.levels[0], seed) or advice
-    return _with_test(replace(advice, menu=menu), books)
+        shorter = _shorter_step(books, allowed, advice.steady.best.levels[0], seed)
+    return _with_test(replace(shorter or advice, menu=menu), books), shorter is not None
 
 
 def _shorter_step(books: ShopBooks, menu: Menu, best: np.ndarray, seed: int) -> Advice | None:
