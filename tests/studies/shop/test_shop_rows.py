@@ -118,6 +118,19 @@ def test_refunds_in_a_column_or_under_the_same_order_come_off_too(read):
     assert_read_as(read(twice), LINES)
 
 
+@pytest.mark.parametrize(
+    ("header", "stands", "does_not"), [("Returned", "No", "Yes"), ("State", "Complete", "Canceled")]
+)
+def test_a_flag_or_a_status_under_any_header_takes_lines_out(read, header, stands, does_not):
+    lines = pd.concat([LINES.assign(**{header: stands}), BACK.assign(**{header: does_not})])
+    assert_read_as(read(lines), LINES)
+
+
+def test_an_unused_column_that_may_change_what_was_paid_is_a_warning(read):
+    found = read(LINES.assign(**{"Loyalty rebate": RATE, "Promo code": "X"}))
+    assert found.warnings.startswith("sales: 'Loyalty rebate' may change what was paid")
+
+
 def test_money_given_back_without_goods_lowers_revenue_and_not_units(read):
     some = LINES.query("Product == 'Machine'").iloc[::5]
     found = read(pd.concat([LINES, some.assign(Quantity=0, Price=-30.0)]))

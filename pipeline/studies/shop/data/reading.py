@@ -10,15 +10,21 @@ import pyarrow as pa
 from pipeline.studies.shop.data.cleaning import Cleaned, clean
 from pipeline.studies.shop.data.links import link_products
 from pipeline.studies.shop.data.prices.lists import ONE_LIST
-from pipeline.studies.shop.data.reader.columns import TABLE
+from pipeline.studies.shop.data.reader.columns import TABLE, words
 from pipeline.studies.shop.data.reader.files import OTHER, Export, Specs, read_export
 from pipeline.studies.shop.data.reader.lines import Lines, plain_lines
 from pipeline.studies.shop.model import CONSUMABLE, DURABLE
 from pipeline.studies.shop.settings import Ingest, Products
 from pipeline.tables.datacheck.lines import overlapping_parts
-from pipeline.tables.datacheck.review import Review, counted, listed
+from pipeline.tables.datacheck.review import Concern, Review, counted, listed
 from pipeline.tables.names import quote
 from pipeline.tables.options import InputSettings
+
+TELLING = {
+    *("discount", "discounts", "rebate", "promo", "voucher", "tax", "vat", "gst", "void", "test"),
+    *("refund", "refunds", "refunded", "return", "returns", "returned", "cancelled", "canceled"),
+}
+NAMING = {"code", "codes", "name", "id", "reason", "number"}
 
 
 def read_log(
@@ -44,6 +50,7 @@ def read_log(
     pa.default_memory_pool().release_unused()
     lines, roles = link_products(lines, choose(lines, chosen), chosen, review)
     cleaned, notes, splitting = clean(lines, roles, chosen, settings, review)
+    review.warn(_telling_columns(export, splitting))
     periods, unit = cleaned.periods["period"], cleaned.periods["unit"].iloc[0]
     who = f"{len(cleaned.customers):,} customers, " * bool(len(cleaned.customers))
     return cleaned, [
@@ -53,6 +60,17 @@ def read_log(
         *notes,
         *_products(cleaned),
     ]
+
+
+def _telling_columns(export: Export, splitting: set[str]) -> Concern | None:
+    """Unused columns whose headers suggest that they change what the others mean."""
+    unused = [h for n, h in export.headers.items() if n.startswith(OTHER) and h not in splitting]
+    telling = [h for h in (*unused, *export.unread) if words(h) & TELLING and not words(h) & NAMING]
+    if not telling or export.layout.name:
+        return None
+    finding = f"{listed(list(map(quote, telling)))} may change what was paid, and is not used."
+    remedy = f'If it does, name it, as in --set input.columns.{TABLE}.discount="{telling[0]}".'
+    return Concern("unused_columns", TABLE, finding, remedy)
 
 
 def _columns(export: Export, splitting: set[str]) -> list[str]:

@@ -10,7 +10,7 @@ import pandas as pd
 from pipeline.studies.shop.data.reader.columns import TABLE
 from pipeline.studies.shop.data.reader.files import OTHER, Export
 from pipeline.tables.datacheck.review import Concern, Review, counted, listed
-from pipeline.tables.names import quote
+from pipeline.tables.names import fold, quote
 
 Vocabulary = Mapping[str, Sequence[str]]
 _NOT_CANCELLED = ("0", "no", "n", "false", "f", "none")
@@ -37,6 +37,8 @@ def row_kinds(
     raw, notes = export.frame, []
     kinds = np.zeros(len(raw), np.int8)
     status, line_type = vocabularies["status"], vocabularies["line_type"]
+    if "status" not in raw:
+        _adopt_status(export, status)
     for name, known in (
         ("line_type", [line_type, status]),
         ("status", [status, line_type]),
@@ -79,7 +81,24 @@ def row_kinds(
     if "cancelled" in raw:
         marked = raw.pop("cancelled")
         kinds = np.maximum(kinds, Kind.CANCELLED * (marked.notna() & ~marked.isin(_NOT_CANCELLED)))
+    if "returned" in raw:
+        kinds = np.maximum(
+            kinds, Kind.REFUNDED * raw.pop("returned").to_numpy(bool, na_value=False)
+        )
     return np.asarray(kinds, np.int8), notes
+
+
+def _adopt_status(export: Export, vocabulary: Vocabulary) -> None:
+    """A column under any header is the status if its few values are, and some are no sale."""
+    raw = export.frame
+    for name in [one for one in export.others if one not in export.named]:
+        if len(values := raw[name].cat.categories) > 15:
+            continue
+        meanings = {_meaning(fold(value), [vocabulary]) for value in values}
+        if None not in meanings and Kind.SALE in meanings and len(meanings) > 1:
+            raw["status"] = raw.pop(name).map(fold, na_action="ignore").astype("category")
+            export.headers["status"] = export.headers.pop(name)
+            return
 
 
 def _meaning(value: str, vocabularies: Sequence[Vocabulary]) -> Kind | None:
