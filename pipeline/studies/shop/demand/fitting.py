@@ -183,12 +183,8 @@ def _adoption(
         rate, elasticity = curve.lift[:, end - 1], curve.elasticity
         fitted = curve.fitted[:, :end].mean(axis=0) * base.active_use
     guests = _guests(log, durable)
-    found = Adoption(
-        appeal=sample.path.appeal,
-        lift=sample.lift,
-        waiting=sample.path.waiting,
-        arrivals=sample.path.arrivals,
-        staying=np.exp(-sample.exit / log.per_year),
+    found = replace(
+        sample.first_purchases(log.per_year),
         replacement=rate,
         replacement_elasticity=elasticity,
         units=float(first.units.mean()),

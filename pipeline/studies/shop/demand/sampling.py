@@ -13,6 +13,7 @@ from scipy.linalg import solve_triangular
 from pipeline.errors import NonFiniteError
 from pipeline.studies.shop.demand.adoption import PRIORS, AdoptionModel, Path
 from pipeline.studies.shop.demand.series import Regression, background, choose, paired_normals
+from pipeline.studies.shop.model import Adoption
 
 SIZE, STEP = len(PRIORS), 1e-4
 STARTS, MODE_STEPS, DRAW_STEPS = 8, 30, 7
@@ -35,6 +36,23 @@ class Sample:
     shock: float
     starts: np.ndarray
     residual: float
+
+    def first_purchases(self, per_year: float) -> Adoption:
+        """Each buyer takes one durable and no refills with it, and nobody buys a second."""
+        return Adoption(
+            appeal=self.path.appeal,
+            lift=self.lift,
+            waiting=self.path.waiting,
+            arrivals=self.path.arrivals,
+            staying=np.exp(-self.exit / per_year),
+            replacement=np.zeros(len(self.exit)),
+            replacement_elasticity=np.zeros(len(self.exit)),
+            units=1.0,
+            starter=0.0,
+            guests=1.0,
+            guest_use=0.0,
+            mean_use=1.0,
+        )
 
 
 def sample_adoption(model: AdoptionModel, draws: int, rng: np.random.Generator) -> Sample:

@@ -6,6 +6,7 @@ a prior on a grid, and the draws average over the grid by how well its bases exp
 """
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from pipeline.studies.shop.demand.estimate import TREND, Choices, Estimate
 from pipeline.studies.shop.demand.pool import EXIT, Pool
 from pipeline.studies.shop.demand.sampling import sample_adoption
 from pipeline.studies.shop.demand.series import WHOLE, background, log_series
-from pipeline.studies.shop.model import CONSUMABLE, DURABLE, Adoption, Demand, Log, Product, Refills
+from pipeline.studies.shop.model import CONSUMABLE, DURABLE, Demand, Log, Product, Refills
 
 # Values with their prior weights. Yearly rates of leaving, so an owner lasts about three years:
 LEAVING = {0.1: 0.1, 0.18: 0.25, 0.3: 0.3, 0.5: 0.25, 0.9: 0.1}
@@ -89,20 +90,7 @@ def fit_totals(log: Log, choices: Choices, rng: np.random.Generator) -> Estimate
         choices.fixed,
     )
     sample = sample_adoption(model, count, rng)
-    sold = Adoption(
-        appeal=sample.path.appeal,
-        lift=sample.lift,
-        waiting=sample.path.waiting,
-        arrivals=sample.path.arrivals,
-        staying=np.exp(-sample.exit / log.per_year),
-        replacement=np.zeros(count),
-        replacement_elasticity=np.zeros(count),
-        units=1.0,
-        starter=use / 2,
-        guests=1.0,
-        guest_use=0.0,
-        mean_use=1.0,
-    )
+    sold = replace(sample.first_purchases(log.per_year), starter=use / 2)
     draws |= {RATE: np.log(rate), "churn.price": response}
     draws |= dict(zip(adoption.PRIORS, sample.values.T, strict=True))
     fitted[DURABLE] = np.median(sample.fitted, axis=0) * log.durable.covered[:end]
