@@ -42,7 +42,7 @@ def _as_text(value: Any) -> Any:
     return str(value).lower() if isinstance(value, int | float) else value
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
@@ -55,7 +55,7 @@ DateOrigin = Annotated[
 ]
 Rule = Annotated[Literal["repair", "keep", "error"], BeforeValidator(_lower)]
 Text = Annotated[str, BeforeValidator(_as_text)]
-Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(as_list)]
 
 
 class TableForm(BaseModel):

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from pipeline.tables.options import Text, Texts
+from pipeline.tables.options import Text, Texts, as_list
 from pipeline.workflow.settings import (
     Bounds,
     MonteCarloSettings,
@@ -33,10 +33,6 @@ def _rate(value: Any) -> Any:
     if not 0 <= rate < 1:
         raise ValueError("should be from 0% to under 100%")
     return rate
-
-
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
 
 
 PositiveByName = Annotated[dict[str, Annotated[float, Field(gt=0)]], BeforeValidator(flatten)]
@@ -84,7 +80,7 @@ class Price(Section):
     durable_cost: Cost
     consumable_cost: Cost
     costs: AmountByName
-    waive: Annotated[tuple[CheckName, ...], BeforeValidator(_as_list)]
+    waive: Annotated[tuple[CheckName, ...], BeforeValidator(as_list)]
 
 
 class Plan(Section):
@@ -101,7 +97,7 @@ class Simulate(Section):
     customers: int = Field(ge=100, le=5_000_000)
     months: int = Field(ge=12, le=120)
     shop: int = Field(ge=0)
-    features: Annotated[tuple[Feature, ...], BeforeValidator(_as_list)]
+    features: Annotated[tuple[Feature, ...], BeforeValidator(as_list)]
 
 
 class Settings(StudySettings):
