@@ -53,9 +53,8 @@ def advise_prices(
 ) -> Priced:
     names, held = stored.names, held_prices(fit["estimates"], stored.roles)
     by_role = {role: getattr(price, f"{role}_cost") for role in names}
-    rows, notes = costs.with_costs(
-        stored.price_lists, by_role, price.costs, unit, len(held) < len(names)
-    )
+    free = len(held) < len(names)
+    rows, notes = costs.with_costs(stored.price_lists, by_role, price.costs, unit, free)
     rows = costs.with_groups(rows)
     books = open_books(stored, rows, fit, discount)
     menu = _menu(stored, rows, books, plan)
@@ -65,7 +64,7 @@ def advise_prices(
         return [one for one in checks if not one.passed and one.check not in price.waive]
 
     # After a poor forecast there is still a best guess to test. After any other failure, none.
-    free, advice = len(held) < len(names), None
+    advice = None
     if free and all(one.check == "forecast" for one in failed()):
         advice, shorter = plan_prices(books, menu, held, [one.finding for one in failed()], seed)
         checks.append(check_gain(advice.steady.gain, advice.steady.status_quo))

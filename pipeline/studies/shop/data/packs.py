@@ -62,7 +62,8 @@ def by_name(given: Mapping[str, float], catalogue: Catalogue, setting: str) -> n
     """A table of the settings by product; NaN for those that it does not name."""
     found = np.full(len(catalogue.labels), np.nan)
     for name, value in given.items():
-        rows = [name_key(name) in map(name_key, own) for own in catalogue.aliases]
+        key = name_key(name)
+        rows = [key in map(name_key, own) for own in catalogue.aliases]
         if not any(rows):
             raise SettingsError(
                 f"Setting {setting}: there is no product {quote(name)}. "

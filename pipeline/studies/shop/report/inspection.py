@@ -69,9 +69,7 @@ def inspect_log(run: Run, path: Path) -> Inspection:
     tables = build_states(cleaned, settings.states)
     rows, history = tables["price_lists"], tables["price_history"]
     unit = settings.plan.currency or cleaned.facts["currency"].iloc[0]
-    shown = [name for name in rows["product"].unique() if name in set(history["product"])][
-        :PRODUCTS
-    ]
+    shown = list(rows["product"][rows["product"].isin(history["product"])].unique()[:PRODUCTS])
     summary = [
         f"Read {path}:",
         *(f"  {line}" for line in taken),

@@ -55,16 +55,13 @@ class ShopBooks(Books):
         if demand.adoption is not None:
             elasticity = buyer_elasticity(demand, log, DURABLE)
             self._curves[DURABLE] = elasticity, demand.adoption.appeal.curvature
-        self._last: tuple[list[float], Terms] | None = None
+        self._last: tuple[list[float], dict[str, Mix], Terms] | None = None
 
     def by_role(self, prices: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(self.assortments, np.split(prices, self.references[1:]), strict=True))
 
     def mixes(self, prices: np.ndarray) -> dict[str, Mix]:
-        return {
-            role: self.assortments[role].mix(own, *self._curves[role])
-            for role, own in self.by_role(prices).items()
-        }
+        return self._at(prices)[0]
 
     def following(self, references: np.ndarray, plan: np.ndarray) -> np.ndarray:
         """Every group's price, from each role's reference: see `Assortment.following`."""
@@ -72,11 +69,18 @@ class ShopBooks(Books):
         return np.concatenate([one.following(price, planned) for one, price, planned in parts])
 
     def terms(self, prices: np.ndarray) -> Terms:
+        return self._at(prices)[1]
+
+    def _at(self, prices: np.ndarray) -> tuple[dict[str, Mix], Terms]:
         """The last are kept, since the accounts and the sales are often wanted together."""
         if self._last is None or self._last[0] != list(prices):
-            changes = {role: mix.index for role, mix in self.mixes(prices).items()}
-            self._last = list(prices), terms(self.demand, self.log, changes)
-        return self._last[1]
+            mixes = {
+                role: self.assortments[role].mix(own, *self._curves[role])
+                for role, own in self.by_role(prices).items()
+            }
+            changes = {role: mix.index for role, mix in mixes.items()}
+            self._last = list(prices), mixes, terms(self.demand, self.log, changes)
+        return self._last[1:]
 
     def margins(self, prices: np.ndarray) -> dict[str, np.ndarray]:
         """By role and draw, what the average unit earns, with promotions."""
